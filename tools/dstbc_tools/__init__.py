@@ -1,0 +1,1 @@
+"""The `dstbc` command. Nothing here is a public Python interface."""
