@@ -1,0 +1,136 @@
+"""The link's settings as options, the same on every command."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from dstbc import Link
+
+Command = Callable[..., Any]
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+# No option has a default here: one that is left out must not override a preset or a recording.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "preset": {
+        "type": click.Choice(["fig2", "fig3"]),
+        "help": "The code and antennas of one of the paper's figures.  [default: fig3]",
+    },
+    "config": {"type": _FILE, "help": "A TOML file of link options. Flags override it."},
+    "design": {"metavar": "NAME", "help": "alamouti, scalar, or another named code."},
+    "relays": {"type": int, "metavar": "N", "help": "Number of relays."},
+    "group_size": {"type": int, "metavar": "LAMBDA", "help": "Real symbols in a decoding group."},
+    "layers": {"type": int, "metavar": "N", "help": "Layers in a codeword."},
+    "pam": {"type": int, "metavar": "M", "help": "Levels of each real symbol: 2, 4, 8, ..."},
+    "code": {"type": _FILE, "help": "Your own code, in place of --design and its sizes."},
+    "antennas": {"type": int, "metavar": "N", "help": "Antennas at the destination."},
+    "decoder": {
+        "metavar": "NAME",
+        "help": "zf, zf-sic, pic, pic-sic, mmse-pic, mmse-pic-sic or ml.",
+    },
+    "fec": {
+        "type": click.Choice(["none", "1/2", "2/3", "3/4"]),
+        "help": "Rate of the error-correcting code.  [default: 1/2]",
+    },
+    "power_db": {
+        "type": float,
+        "metavar": "DB",
+        "help": "The network's power over the noise, 10·log10(P).  [default: 30]",
+    },
+    "power_model": {
+        "type": click.Choice(["full", "unscaled"]),
+        "help": "Spend all of P, or follow the paper's equation as printed.  [default: full]",
+    },
+    "failed": {
+        "type": int,
+        "multiple": True,
+        "metavar": "J",
+        "help": "Switch off relay J, counted from 0. Repeatable.",
+    },
+    "sample_rate": {"type": float, "metavar": "HZ", "help": "Samples a second.  [default: 1e6]"},
+    "seed": {"type": int, "metavar": "N", "help": "Seed of the channels and noise.  [default: 0]"},
+}
+_CODE_FIELDS = ("design", "relays", "group_size", "layers", "pam")
+
+
+@dataclasses.dataclass(frozen=True)
+class LinkSettings:
+    """What the user chose: the --config file's values, overridden by the flags."""
+
+    given: Mapping[str, Any]
+
+    def link(self, recorded: Mapping[str, Any] | None = None, **changes: Any) -> Link:
+        """Build the link: a recording's settings, then a preset, then `given`, then `changes`."""
+        from dstbc import Link
+
+        chosen = {**self.given, **changes}
+        base = Link.from_dict(dict(recorded)) if recorded else Link()
+        code = _chosen_code(chosen)
+        # A recording's failed relays are indices into its own code.
+        return dataclasses.replace(base, **({"failed": (), **code} if code else {}) | chosen)
+
+
+def _chosen_code(chosen: dict[str, Any]) -> dict[str, Any]:
+    """Take `preset` and `code` out of `chosen`, and return the fields of Link that they set."""
+    from dstbc import InputError, Link
+
+    fields: dict[str, Any] = {}
+    sizes = [name for name in _CODE_FIELDS if name in chosen]
+    if "preset" in chosen:
+        preset = Link.preset(chosen.pop("preset"))
+        fields = {name: getattr(preset, name) for name in (*_CODE_FIELDS, "antennas")}
+    if "code" in chosen:
+        from dstbc_tools.code_files import read_code
+
+        if sizes:
+            raise InputError(f"--code fixes the whole code; leave out {flag(sizes[0])}")
+        fields["custom_code"] = read_code(chosen.pop("code"))
+    elif fields or sizes:
+        fields["custom_code"] = None
+    return fields
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_options(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:
+    for name, details in reversed(list(options.items())):
+        command = click.option(flag(name), name, **details)(command)
+    return command
+
+
+def take_given(values: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Remove `names` from a command's arguments, and return those that the user gave."""
+    taken = {name: values.pop(name) for name in names}
+    return {name: value for name, value in taken.items() if value not in (None, ())}
+
+
+def link_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Add the link's options to a command, which receives them as `settings: LinkSettings`.
+
+    `without` names options that the command defines itself. A config file may still set those.
+    """
+    options = {name: details for name, details in _OPTIONS.items() if name not in without}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_settings(**values: Any) -> Any:
+            given = take_given(values, options)
+            if "config" in given:
+                from dstbc_tools.config import read_config
+
+                names = [name for name in _OPTIONS if name != "config"]
+                given = read_config(given.pop("config"), names) | given
+            return command(settings=LinkSettings(given), **values)
+
+        return add_options(with_settings, options)
+
+    return decorate
