@@ -1,0 +1,98 @@
+"""Every code of the paper, by name."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from dstbc._checks import choice, whole_number
+from dstbc._codes import rivals
+from dstbc._codes.arrays import MOST_RELAYS, checked_pam
+from dstbc._codes.code import Code
+from dstbc._codes.layered import LAYERED_DESIGNS, layered_code
+from dstbc._errors import InputError
+
+_RIVALS: dict[str, Callable[[int], Code]] = {
+    "yi-kim": rivals.yi_kim,
+    "srinath-rajan": rivals.srinath_rajan,
+    "harshan-rajan": rivals.harshan_rajan,
+    "rajan-rajan": rivals.rajan_rajan,
+    "rajan-rajan-dense": rivals.dense_rajan_rajan,
+}
+RECONSTRUCTIONS = ("overlapped-alamouti", *_RIVALS)
+DESIGNS = (
+    *LAYERED_DESIGNS,
+    "alamouti-odd",
+    "alamouti-full",
+    "scalar-full",
+    "toeplitz",
+    "two-layer",
+    *RECONSTRUCTIONS,
+)
+
+
+def fixed_settings(design: str, relays: int) -> dict[str, int]:
+    """The group size and layers, where a design leaves no choice of them."""
+    half = max(1, relays // 2)
+    return {
+        "alamouti-full": {"group_size": half},
+        "scalar-full": {"group_size": relays},
+        "toeplitz": {"group_size": 1},
+        "two-layer": {"group_size": 2, "layers": 2},
+        "overlapped-alamouti": {"group_size": 1},
+        "yi-kim": {"group_size": 1, "layers": 1},
+        "srinath-rajan": {"group_size": 1, "layers": 1},
+        "harshan-rajan": {"group_size": 2, "layers": 1},
+        "rajan-rajan": {"group_size": half, "layers": 1},
+        "rajan-rajan-dense": {"group_size": half, "layers": 1},
+    }.get(design, {})
+
+
+def refuse_conflicts(owner: str, fixed: dict[str, int], asked: dict[str, object]) -> None:
+    for key, value in fixed.items():
+        if asked.get(key) not in (None, value):
+            name = key.replace("_", " ")
+            raise InputError(f"{owner} has {name} {value}, not {asked[key]}; leave {name} unset")
+
+
+def named_code(
+    design: str,
+    relays: int = 6,
+    group_size: int | None = None,
+    layers: int | None = None,
+    pam: int = 4,
+) -> Code:
+    """The code of one of the `DESIGNS`.
+
+    The group size λ and the layers n default to what the design fixes, and otherwise to 2.
+
+    >>> named_code("srinath-rajan", relays=8, pam=16).bits
+    32
+    """
+    design = choice("design", design, DESIGNS)
+    relays = whole_number("relays", relays, 1, MOST_RELAYS)
+    fixed = fixed_settings(design, relays)
+    refuse_conflicts(design, fixed, {"group_size": group_size, "layers": layers})
+    size = fixed.get("group_size", 2) if group_size is None else group_size
+    depth = fixed.get("layers", 2) if layers is None else layers
+    size, depth = whole_number("the group size", size, 1), whole_number("layers", depth, 1)
+    return _built(design, relays, size, depth, checked_pam(pam))
+
+
+@lru_cache(maxsize=32)
+def _built(design: str, relays: int, group_size: int, layers: int, pam: int) -> Code:
+    if design in _RIVALS:
+        code = _RIVALS[design](relays)
+    elif design == "overlapped-alamouti":
+        code = rivals.overlapped_alamouti(relays, 2 * layers)
+    elif design == "alamouti-odd":
+        even = relays + relays % 2
+        code = layered_code("alamouti", even, group_size, layers).without_relays(
+            range(relays, even)
+        )
+    elif design == "two-layer":
+        if relays not in (2, 4):
+            raise InputError(f"two-layer is a code for 2 or 4 relays, not {relays}")
+        code = layered_code("scalar" if relays == 2 else "alamouti", relays, group_size, layers)
+    else:
+        block = "scalar" if design == "toeplitz" else design.removesuffix("-full")
+        code = layered_code(block, relays, group_size, layers)
+    return code.replace(pam=pam, name=design)
