@@ -104,9 +104,10 @@ class Link:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that JSON can hold and `from_dict` reads back."""
-        stored = {key: getattr(self, key) for key in _FIELDS} | {"failed": list(self.failed)}
-        if code := stored.pop("custom_code"):
-            stored["custom_code"] = code.to_dict()
+        stored = {key: getattr(self, key) for key in _FIELDS if key != "custom_code"}
+        stored["failed"] = list(self.failed)
+        if self.custom_code:
+            stored["custom_code"] = self.custom_code.to_dict()
         return {"version": LINK_VERSION} | stored
 
     @classmethod

@@ -1,5 +1,6 @@
 """The two-phase amplify-and-forward network."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ from dstbc._checks import choice, real_number, relay_indices
 from dstbc._codes.arrays import frozen
 from dstbc._codes.code import Code
 from dstbc._errors import InputError
+from dstbc._network_kernels import combine_gains, relay_and_receive
+from dstbc._noise import draw_key
 
 POWER_MODELS = ("full", "unscaled")
 POWER_RANGE_DB = (-100.0, 120.0)
@@ -76,24 +79,35 @@ class Network:
         Y = X @ channel + Σ_j outer(M_j·v_j, forwarded[j]) + W. The result is (channel, forwarded).
         """
         f, g = self._gains(f, g)
-        forwarded = g * self.relay_gains[:, None].astype(g.real.dtype)
-        heard = np.where(self.code.conjugates, f.conj(), f) * self.source_amplitude
-        return forwarded * heard[..., None], forwarded
+        channel, forwarded = np.empty_like(g), np.empty_like(g)
+        gains = self.relay_gains.astype(g.real.dtype)
+        amplitude = gains.dtype.type(self.source_amplitude)
+        combine_gains(f, g, amplitude, gains, self.code.conjugates, channel, forwarded)
+        return channel, forwarded
 
     def transmit(
         self, z: ArrayLike, f: ArrayLike, g: ArrayLike, rng: np.random.Generator
     ) -> np.ndarray:
         """Send z (B, T1) through the gains f (B, N) and g (B, N, N_D) to give y (B, T2, N_D)."""
         f, g = self._gains(f, g)
-        z = np.asarray(z)
-
-        def noise(*shape: int) -> np.ndarray:
-            return rng.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(complex)[..., 0]
-
-        y = noise(len(z), self.code.cooperation_slots, g.shape[2])
-        for j, gain in enumerate(self.relay_gains):
-            r = self.source_amplitude * f[:, j, None] * z + noise(*z.shape)
-            y += gain * self.code.forward(j, r)[:, :, None] * g[:, j, None, :]
+        code, z = self.code, np.asarray(z)
+        if z.shape != (len(f), code.broadcast_slots):
+            raise InputError(
+                f"z must have the shape {len(f), code.broadcast_slots}, with one row for each "
+                f"row of f, not {z.shape}"
+            )
+        dtype = np.result_type(z, f)
+        y = np.empty((len(z), code.cooperation_slots, g.shape[2]), dtype)
+        matrices = code.relay_matrices * self.relay_gains[:, None, None]
+        entries = np.argwhere(matrices)
+        relay_and_receive(
+            *(_parts(array, dtype) for array in (z, f * self.source_amplitude, g)),
+            code.conjugates,
+            np.ascontiguousarray(entries),
+            matrices[tuple(entries.T)].astype(dtype),
+            draw_key(rng),
+            _parts(y, dtype),
+        )
         return y
 
     @cached_property
@@ -113,3 +127,9 @@ class Network:
             )
         dtype = np.result_type(f, g, np.complex64)
         return np.ascontiguousarray(f, dtype), np.ascontiguousarray(g, dtype)
+
+
+def _parts(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """One row of interleaved real and imaginary parts for each codeword."""
+    rows = np.ascontiguousarray(array, dtype).reshape(len(array), math.prod(array.shape[1:]))
+    return rows.view(rows.real.dtype)

@@ -125,8 +125,9 @@ class Code:
         """Bits (..., code.bits) to the source's vectors z, (..., T1), of a complex `dtype`."""
         u = self._amplitudes(bits)
         # One real product gives the real and imaginary parts, already interleaved.
-        parts = self._generator.astype(dtype).view(np.finfo(np.dtype(dtype)).dtype)
-        z = (u.reshape(-1, self.real_symbols) @ parts).view(dtype)
+        generator = self._generator.astype(np.result_type(dtype, np.complex64))
+        z = u.reshape(-1, self.real_symbols) @ generator.view(generator.real.dtype)
+        z = z.view(generator.dtype)
         return z.reshape(*u.shape[:-1], self.broadcast_slots)
 
     def forward(self, relay: int, received: ArrayLike) -> np.ndarray:

@@ -30,7 +30,8 @@ def scalar_design() -> Code:
 
 def alamouti_design() -> Code:
     """[[w1, w2], [-w2*, w1*]], with w1 = s1 + i·s2 and w2 = s3 + i·s4; z is its first column."""
-    return Code([[1, 0], [1j, 0], [0, -1], [0, 1j]], [ONE, TURN], [False, True], name="alamouti")
+    vectors = np.array([[1, 0], [1j, 0], [0, -1], [0, 1j]])
+    return Code(vectors, [ONE, TURN], [False, True], name="alamouti")
 
 
 def three_quarter_design(columns: int) -> Code:
