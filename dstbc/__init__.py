@@ -1,5 +1,6 @@
 """Distributed space-time block codes and their decoders: arrays in, arrays out."""
 
+from dstbc._air.impairments import Impairments
 from dstbc._codes.code import Code
 from dstbc._codes.layered import layered_code
 from dstbc._codes.named import DESIGNS, named_code
@@ -11,6 +12,7 @@ from dstbc._network import Network
 __all__ = [
     "DESIGNS",
     "Code",
+    "Impairments",
     "InputError",
     "Link",
     "Network",

@@ -1,9 +1,19 @@
 """Streaming blocks, IQ files and sockets, and the flowgraph that joins them."""
 
+from dstbc._modem.destination import Frame
 from dstbc_blocks._block import Block
+from dstbc_blocks._channel import Channel
+from dstbc_blocks._decoder import Decoder
+from dstbc_blocks._encoder import Encoder
 from dstbc_blocks._errors import StreamError
+from dstbc_blocks._relay import Relay
 
 __all__ = [
     "Block",
+    "Channel",
+    "Decoder",
+    "Encoder",
+    "Frame",
+    "Relay",
     "StreamError",
 ]

@@ -1,0 +1,74 @@
+"""Finds and receives the bursts of one phase in a stream."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dstbc._modem.layout import Burst
+from dstbc._modem.ofdm import SYMBOL
+from dstbc._modem.preamble import PREAMBLE_SYMBOLS, STRIDE, find_repetition, match_signs
+from dstbc._modem.synchronisation import MARGIN, Reception, synchronise
+from dstbc_blocks._backlog import Backlog
+
+# Preamble scores, in a spread of 0.1 for other signals. Between the two, the pilots decide.
+_POSSIBLE, _CERTAIN = 0.4, 0.72
+_COHERENT = 0.13
+_PREAMBLE = PREAMBLE_SYMBOLS * SYMBOL
+_SEARCH = 1 << 13
+
+
+class Listener:
+    """Every decision rests on positions in the stream alone, so chunking cannot change it."""
+
+    def __init__(self, burst: Burst, antennas: int) -> None:
+        self._burst = burst
+        self._span = burst.length * SYMBOL
+        self.backlog = Backlog(antennas, lead=2 * SYMBOL)
+        self._position = -SYMBOL
+        self._candidate: tuple[float, float] | None = None  # Score and frequency at the position.
+
+    def bursts(self, chunk: np.ndarray) -> Iterator[tuple[int, Reception]]:
+        """Take a chunk, and yield the start and the reception of each burst that is now whole.
+
+        The search goes on inside a burst, since samples may have been dropped from it, unless the
+        caller calls `skip`.
+        """
+        self.backlog.append(chunk)
+        while candidate := self._candidate or self._search():
+            position, (score, frequency) = self._position, candidate
+            if self.backlog.end < position + self._span + MARGIN:
+                self._candidate = candidate
+                break
+            samples = self.backlog[position - MARGIN : position + self._span + MARGIN]
+            reception = synchronise(samples, self._burst, frequency)
+            self._candidate = None
+            if score >= _CERTAIN or reception.pilot_coherence() >= _COHERENT:
+                self._position += _PREAMBLE
+                yield position + reception.start, reception
+            else:
+                self._position += STRIDE
+        self.backlog.release(self._position - MARGIN)
+
+    def skip(self) -> None:
+        """Pass over the burst that was just yielded."""
+        self._position += self._span - _PREAMBLE - SYMBOL
+
+    def last_bursts(self) -> Iterator[tuple[int, Reception]]:
+        """Yield the bursts that the end of the stream has left open, completed with zeros."""
+        self.backlog.pad(self.backlog.end + self._span + _PREAMBLE)
+        return self.bursts(np.empty(0, np.complex64))
+
+    def _search(self) -> tuple[float, float] | None:
+        """Move on to the next likely preamble, or to the end of what can be searched."""
+        while True:
+            stop = min(self.backlog.end, self._position + _SEARCH)
+            offset, repetition = find_repetition(self.backlog[self._position : stop])
+            self._position += offset
+            if repetition:
+                samples = self.backlog[self._position : self._position + _PREAMBLE]
+                score, frequency = match_signs(samples, repetition, self._burst.phase)
+                if score >= _POSSIBLE:
+                    return score, frequency
+                self._position += STRIDE
+            elif stop == self.backlog.end:
+                return None

@@ -1,0 +1,1 @@
+"""The simulated air between nodes: fading, noise and the faults of real radios."""

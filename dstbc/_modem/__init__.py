@@ -1,0 +1,1 @@
+"""The air interface: OFDM frames with one DSTBC on each subcarrier."""
