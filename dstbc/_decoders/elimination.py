@@ -1,0 +1,67 @@
+"""Sparse symmetric matrices on a tape, and their Schur complements."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from dstbc._decoders.tape import Operation, Sum, Tape, Value
+
+Vector = dict[int, Value]  # only the entries that are not zero
+
+
+class SymmetricMatrix:
+    """A sparse symmetric matrix whose rows and columns are named by integers."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._tape = tape
+        self._rows: defaultdict[int, dict[int, Sum]] = defaultdict(dict)
+
+    def entry(self, i: int, j: int) -> Sum:
+        """The entry at (i, j) and (j, i), to read or add to."""
+        row = self._rows[i]
+        if j not in row:
+            row[j] = self._rows[j][i] = Sum()
+        return row[j]
+
+    def row(self, i: int) -> Vector:
+        return {j: self._tape.value(total) for j, total in self._rows[i].items() if total}
+
+    def add_outer(self, vector: Vector, weight: float = 1.0) -> None:
+        """A += weight · v vᵀ."""
+        entries = list(vector.items())
+        self._tape.spend(len(entries) * (len(entries) + 1) // 2)
+        for count, (i, a) in enumerate(entries, 1):
+            for j, b in entries[:count]:
+                self.entry(i, j).add(a, b, weight)
+
+    def eliminate(self, indices: Iterable[int]) -> None:
+        """Leave the Schur complement of these rows, by steps of Cholesky's factorisation."""
+        for i in indices:
+            row = self._rows.pop(i)
+            scale = self._tape.apply(Operation.INVERSE_ROOT, row.pop(i))
+            for j in row:
+                del self._rows[j][i]
+            factor = {j: self._tape.value(total, scale) for j, total in row.items() if total}
+            self.add_outer(factor, -1.0)
+
+    def without(self, indices: Iterable[int]) -> "SymmetricMatrix":
+        """The Schur complement of these rows, as a new matrix."""
+        other = SymmetricMatrix(self._tape)
+        for i in self._rows:
+            for j, value in self.row(i).items():
+                if j <= i:
+                    other.entry(i, j).add(value)
+        other.eliminate(indices)
+        return other
+
+    def components(self, indices: Iterable[int]) -> tuple[tuple[int, ...], ...]:
+        """The finest partition of `indices` in which the matrix is block diagonal."""
+        left, parts = set(indices), []
+        while left:
+            part = [min(left)]
+            left.remove(part[0])
+            for i in part:
+                linked = left.intersection(self.row(i))
+                left -= linked
+                part += linked
+            parts.append(tuple(sorted(part)))
+        return tuple(parts)

@@ -1,0 +1,74 @@
+"""From channels and received samples to the whitened normal equations, on a tape.
+
+With Γ the covariance of the noise, and G the real matrix that takes the PAM symbols u to the
+received samples y, -ln p(y | u) is uᵀ(GᵀΓ⁻¹G)u - 2uᵀ(GᵀΓ⁻¹y) and a constant. Γ is scaled so that
+unit complex white noise has Γ = I.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from dstbc._codes.code import Code
+from dstbc._decoders.elimination import SymmetricMatrix, Vector
+from dstbc._decoders.tape import ONE, Sum, Tape, Value
+
+RECEIVED = -1  # the index of the row and column that hold GᵀΓ⁻¹y
+
+Gains = list[list[Value]]  # for each relay: the real and imaginary parts at each antenna in turn
+
+
+def normal_equations(
+    tape: Tape, code: Code, y: list[Value], channel: Gains, forwarded: Gains
+) -> SymmetricMatrix:
+    """GᵀΓ⁻¹G at the indices 0 to K - 1, bordered by GᵀΓ⁻¹y at the index `RECEIVED`.
+
+    `forwarded` is empty where there is no forwarded noise.
+    """
+    # Eliminating Γ from [[Γ, A], [Aᵀ, 0]], where A = [G y], leaves -AᵀΓ⁻¹A.
+    symbols, samples = code.real_symbols, len(y)
+    system = SymmetricMatrix(tape)
+    rows = range(symbols, symbols + samples)
+    for row, sample in zip(rows, y, strict=True):
+        system.entry(row, row).add(ONE)
+        system.entry(row, RECEIVED).add(sample)
+    for matrix, gains in zip(code.relay_matrices, forwarded, strict=False):
+        for noise in (*matrix.T, *(1j * matrix.T)):
+            system.add_outer(_response(tape, noise[:, None], [gains], rows))
+    for symbol, weight in enumerate(code.weights):
+        for row, value in _response(tape, weight, channel, rows).items():
+            system.entry(row, symbol).add(value)
+    system.eliminate(rows)
+    return _before_mixing(tape, system, code.mixing)
+
+
+def _response(tape: Tape, sent: np.ndarray, gains: Gains, rows: range) -> Vector:
+    """sent @ gains, with its real and imaginary parts laid along `rows` as y's are."""
+    sums: defaultdict[int, Sum] = defaultdict(Sum)
+    width = len(gains[0])
+    for slot, relay in np.argwhere(sent).tolist():
+        weight = complex(sent[slot, relay])
+        for part in range(0, width, 2):
+            real, imaginary = gains[relay][part : part + 2]
+            row = rows[slot * width + part]
+            sums[row].add(real, ONE, weight.real).add(imaginary, ONE, -weight.imag)
+            sums[row + 1].add(real, ONE, weight.imag).add(imaginary, ONE, weight.real)
+    return {row: tape.value(total) for row, total in sums.items() if total}
+
+
+def _before_mixing(tape: Tape, negated: SymmetricMatrix, mixing: np.ndarray) -> SymmetricMatrix:
+    """The equations in u, from the negated ones in x = u @ mixing, which are sparser to form."""
+    shares = {
+        x: [(u, float(column[u])) for u in np.flatnonzero(column).tolist()]
+        for x, column in enumerate(mixing.T)
+    }
+    shares[RECEIVED] = [(RECEIVED, 1.0)]
+    system = SymmetricMatrix(tape)
+    for x in range(len(mixing)):
+        for other, value in negated.row(x).items():
+            tape.spend(len(shares[x]) * len(shares[other]))
+            for i, left in shares[x]:
+                for j, right in shares[other]:
+                    if j <= i:
+                        system.entry(i, j).add(value, ONE, -left * right)
+    return system
