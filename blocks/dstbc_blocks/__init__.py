@@ -6,6 +6,8 @@ from dstbc_blocks._channel import Channel
 from dstbc_blocks._decoder import Decoder
 from dstbc_blocks._encoder import Encoder
 from dstbc_blocks._errors import StreamError
+from dstbc_blocks._ports import Mark, Reader, StreamInfo, Writer
+from dstbc_blocks._streams import open_reader, open_writer
 from dstbc_blocks._relay import Relay
 
 __all__ = [
@@ -15,5 +17,11 @@ __all__ = [
     "Encoder",
     "Frame",
     "Relay",
+    "Mark",
+    "Reader",
     "StreamError",
+    "StreamInfo",
+    "Writer",
+    "open_reader",
+    "open_writer",
 ]

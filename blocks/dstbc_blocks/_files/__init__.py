@@ -1,0 +1,1 @@
+"""IQ files: raw, WAV, SigMF and GNU Radio's file_meta."""

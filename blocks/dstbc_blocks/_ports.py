@@ -1,0 +1,239 @@
+"""What every reader and writer of IQ has in common, whether it is a file or a socket."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from dstbc import InputError
+
+log = logging.getLogger("dstbc")
+
+CHANNEL_LIMIT = 1024
+FREQUENCY_LIMIT = 1e12  # SigMF's, for rates too.
+TIME_LIMIT = 253_402_300_800 * 10**9  # The year 10000.
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamInfo:
+    """What is known of a stream. None means unknown."""
+
+    channels: int = 1
+    sample_rate: float | None = None  # Hz
+    center_frequency: float | None = None  # Hz
+    samples: int | None = None  # In each channel.
+    start_time: int | None = None  # Nanoseconds since 1970, UTC.
+    link: dict[str, Any] | None = None  # `Link.to_dict()`
+    description: str | None = None
+    container: str | None = None
+    format: str | None = None
+    # Where the rate and the frequency came from: "option", "header", "name" or "tag".
+    origins: dict[str, str] = field(default_factory=dict)
+
+    def learn(self, origin: str, **values: float | None) -> Self:
+        """Return a copy that has those of `values` that are known here and were unknown before."""
+        new: dict[str, Any] = {
+            name: value
+            for name, value in values.items()
+            if value is not None and getattr(self, name) is None
+        }
+        return replace(self, **new, origins=self.origins | dict.fromkeys(new, origin))
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A change that holds from sample `offset` of a chunk: a stream tag, or a SigMF capture."""
+
+    offset: int = 0
+    sample_rate: float | None = None  # Hz
+    center_frequency: float | None = None  # Hz
+    time: int | None = None  # Nanoseconds since 1970, UTC.
+    lost: int = 0  # Samples that went missing just before this one.
+
+    def merged(self, later: "Mark") -> "Mark":
+        """Return one mark with the effect of this one and then `later`."""
+        known = {name: value for name, value in vars(later).items() if value is not None}
+        return replace(self, **known | {"lost": self.lost + later.lost})
+
+    def after(self, samples: int, sample_rate: float | None) -> "Mark":
+        """Return what still holds `samples` later, as a mark on the first sample of a chunk."""
+        time = None
+        if self.time is not None and sample_rate:
+            time = min(self.time + round(samples * 1e9 / sample_rate), TIME_LIMIT - 1)
+        return Mark(0, self.sample_rate, self.center_frequency, time)
+
+
+Piece = tuple[np.ndarray, Sequence[Mark]]
+
+
+def silence(samples: int, channels: int) -> np.ndarray:
+    """Return a chunk of zeros."""
+    return np.zeros(samples if channels == 1 else (samples, channels), np.complex64)
+
+
+def as_frequency(value: object) -> float | None:
+    """Return a header's or a tag's value in Hz, or None if it cannot be a frequency."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return float(value) if abs(value) <= FREQUENCY_LIMIT else None
+
+
+def as_rate(value: object) -> float | None:
+    """Return a header's or a tag's value in Hz, or None if it cannot be a sample rate."""
+    rate = as_frequency(value)
+    return rate if rate is not None and rate > 0 else None
+
+
+class Reader(ABC):
+    """A source of IQ chunks: complex64, (samples,) or (samples, channels).
+
+    `marks` belong to the chunk last read. `lost_samples` and `gaps` count what the source has
+    shown to be missing so far.
+    """
+
+    def __init__(
+        self, name: str, info: StreamInfo, paths: Sequence[Path] = (), endpoint: str | None = None
+    ) -> None:
+        self.name = name
+        self.info = info
+        self.paths = tuple(paths)
+        self.endpoint = endpoint
+        self.marks: Sequence[Mark] = ()
+        self.lost_samples = 0
+        self.gaps = 0
+        self._ended = False
+
+    def read(self, timeout: float | None = None) -> np.ndarray | None:
+        """Return the next chunk, or None at the end. It is empty if `timeout` seconds passed."""
+        piece = None if self._ended else self._read(timeout)
+        if piece is None:
+            self.marks = ()
+            self.close()
+            return None
+        self.marks = [self._absorb(mark) for mark in piece[1]]
+        return piece[0]
+
+    def close(self) -> None:
+        """Let go of the file or the socket."""
+        if not self._ended:
+            self._ended = True
+            self._release()
+
+    @abstractmethod
+    def _read(self, timeout: float | None) -> Piece | None: ...
+
+    @abstractmethod
+    def _release(self) -> None: ...
+
+    def _skip(self, samples: int) -> int:
+        """Pass over up to `samples` without reading them, and return how many that was."""
+        return 0
+
+    def _locate(self, position: float) -> float:
+        """Return the index in the file of our sample `position`."""
+        return position
+
+    def _origin(self) -> "Reader":
+        """Return the reader of the file or socket itself, before any cutting or resampling."""
+        return self
+
+    def _absorb(self, mark: Mark) -> Mark:
+        if self.info.origins.get("sample_rate") == "option":
+            mark = replace(mark, sample_rate=None)
+        if self.info.origins.get("center_frequency") == "option":
+            mark = replace(mark, center_frequency=None)
+        self.info = self.info.learn(
+            "tag", sample_rate=mark.sample_rate, center_frequency=mark.center_frequency
+        )
+        self.lost_samples += mark.lost
+        self.gaps += mark.lost > 0
+        return mark
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        while (chunk := self.read()) is not None:
+            yield chunk
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Writer(ABC):
+    """A sink of IQ chunks. A `with` block closes it, or aborts it after an exception.
+
+    `samples` counts what was written, and `clipped` the samples that did not fit the format.
+    """
+
+    def __init__(
+        self, name: str, info: StreamInfo, paths: Sequence[Path] = (), endpoint: str | None = None
+    ) -> None:
+        self.name = name
+        self.info = info
+        self.paths = tuple(paths)
+        self.endpoint = endpoint
+        self.samples = 0
+        self.clipped = 0
+        self._unreported_clipping = False
+
+    def write(
+        self, chunk: np.ndarray, marks: Sequence[Mark] = (), timeout: float | None = None
+    ) -> bool:
+        """Write a chunk. Return False, with nothing sent, if `timeout` seconds passed first."""
+        chunk = np.ascontiguousarray(chunk, np.complex64)
+        if not chunk.size:
+            return True
+        if chunk.ndim > 2 or chunk.size != len(chunk) * self.info.channels:
+            raise InputError(
+                f"{self.name} has {self.info.channels} channel(s), but was given a chunk shaped "
+                f"{chunk.shape}. Chunks are (samples,) or (samples, channels)."
+            )
+        if not self._write(chunk, marks, timeout):
+            return False
+        self.samples += len(chunk)
+        return True
+
+    def end(self, timeout: float | None = None) -> bool:
+        """Queue the end mark of a socket without waiting for the peer to take it."""
+        return True
+
+    @abstractmethod
+    def close(self, timeout: float | None = None) -> bool:
+        """End the stream and deliver it. Return False, still open, if `timeout` seconds passed."""
+
+    @abstractmethod
+    def abort(self) -> None:
+        """Stop without waiting for anyone. A file is still left valid."""
+
+    @abstractmethod
+    def _write(self, chunk: np.ndarray, marks: Sequence[Mark], timeout: float | None) -> bool: ...
+
+    def _count_clipped(self, samples: int) -> None:
+        self.clipped += samples
+        self._unreported_clipping |= samples > 0
+
+    def _report_clipping(self) -> None:
+        if self._unreported_clipping:
+            self._unreported_clipping = False
+            log.warning(
+                "%d of the %d samples in %s were clipped to ±1. Write cf32, or lower the level "
+                "with `dstbc convert --gain-db`.",
+                self.clipped,
+                self.samples,
+                self.name,
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None:
+                self.close()
+        finally:
+            self.abort()

@@ -1,0 +1,1 @@
+"""ZeroMQ sockets that speak as GNU Radio's stock blocks do."""

@@ -1,0 +1,102 @@
+"""Taking messages from a PULL, SUB or REQ socket."""
+
+import math
+import re
+
+import zmq
+
+from dstbc import InputError
+from dstbc_blocks._ports import log
+from dstbc_blocks._sockets.connection import Connection
+
+MESSAGE_LIMIT = 64 * 2**20
+
+_KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.REQ}
+# Short queues give back-pressure. A publisher drops instead of waiting, so it gets more room.
+_QUEUES = {"pull": 4, "sub": 256, "req": 4}
+
+
+class Receiver:
+    """Receives whole messages, without their key. A REQ socket asks for each with `request`.
+
+    It falls `idle` after waiting `idle_timeout` seconds for a message.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        *,
+        socket: str = "pull",
+        bind: bool = False,
+        key: str | None = None,
+        idle_timeout: float | None = None,
+        patience: float | None = 3.0,
+        request: bytes,
+    ) -> None:
+        if socket not in _KINDS:
+            raise InputError(f"An input socket is pull, sub or req, not {socket!r}.")
+        if key and socket != "sub":
+            raise InputError("Only a SUB socket has a key. Add --in-socket sub.")
+        # ZeroMQ hangs up on a message over its own limit without a word. That limit is higher
+        # than ours so that we can name the cause, and it still bounds the memory.
+        options = {zmq.RCVHWM: _QUEUES[socket], zmq.MAXMSGSIZE: 4 * MESSAGE_LIMIT}
+        if socket == "req":
+            options |= {zmq.REQ_RELAXED: 1, zmq.IMMEDIATE: 1}
+        self._connection = Connection(_KINDS[socket], endpoint, bind, patience, options)
+        self._socket = self._connection.socket
+        self.endpoint = self._connection.endpoint
+        self._key = key.encode() if key else None
+        self._subscribed = socket == "sub"
+        self._request = request if socket == "req" else None
+        self._asked_at: int | None = None  # The count of departures when the request went out.
+        self._idle_timeout = math.inf if idle_timeout is None else idle_timeout
+        self._parts: list[memoryview] = []
+        self.idle = False
+        if self._subscribed:
+            self._socket.subscribe(self._key or b"")
+
+    def receive(self, timeout: float | None) -> memoryview | None:
+        """Return the next message, or None if the time ran out or the stream fell idle."""
+        left = min(
+            math.inf if timeout is None else timeout, self._idle_timeout - self._connection.waited
+        )
+        if self._connection.wait(self._take, left):
+            return self._joined()
+        self.idle = self._connection.waited >= self._idle_timeout
+        if self.idle and not self._parts:
+            log.warning(
+                "Nothing came from %s in %g s: %s.",
+                self.endpoint,
+                self._idle_timeout,
+                self._connection.state(),
+            )
+        return None
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _take(self) -> None:
+        # A request that was outstanding when the server went away is never answered.
+        if self._request is not None and self._asked_at != self._connection.departures:
+            self._socket.send(self._request)
+            self._asked_at = self._connection.departures
+        parts = [frame.buffer for frame in self._socket.recv_multipart(copy=False)]
+        self._asked_at = None
+        if self._key is not None and parts.pop(0) != self._key:
+            raise zmq.Again  # ZeroMQ matches by prefix, so "iq" also brings "iq2".
+        self._parts = parts
+
+    def _joined(self) -> memoryview:
+        parts = self._parts
+        size = sum(map(len, parts))
+        if size > MESSAGE_LIMIT:
+            raise InputError(
+                f"{self.endpoint} sent a message of {size:,} bytes, over the limit of "
+                f"{MESSAGE_LIMIT // 2**20} MiB. Send smaller messages."
+            )
+        if len(parts) == 1:
+            return parts[0]
+        if self._subscribed and not self._key and re.fullmatch(rb"[ -~]{1,255}", parts[0]):
+            key = str(parts[0], "ascii")
+            raise InputError(f"{self.endpoint} publishes under a key. Add --in-key {key!r}.")
+        return memoryview(bytearray().join(parts))
