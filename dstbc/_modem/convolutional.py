@@ -15,7 +15,6 @@ _OUTPUTS = np.array(
 )
 _FIRST_SIGNS, _SECOND_SIGNS = (1 - 2 * _OUTPUTS[:_STATES:2].T.astype(np.float32)).copy()
 _KEPT = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
-_CERTAIN = 1e4  # Larger LLRs would drown the small ones in float32 sums.
 
 
 def kept_bits(rate: str, bits: int) -> np.ndarray:
@@ -46,23 +45,23 @@ def convolve(bits: np.ndarray) -> np.ndarray:
 def viterbi(llrs: np.ndarray) -> np.ndarray:
     """The likeliest input bits (n,), from float32 LLRs (2·(n + TAIL),). A punctured bit has 0."""
     steps = len(llrs) // 2
-    limit = np.float32(_CERTAIN)
-    metrics = np.full((2, _STATES), np.float32(-1e9))
-    metrics[0, 0] = 0
+    # The even and the odd states' metrics lie apart, so that the butterflies vectorise.
+    even, odd = np.full(_HALF, np.float32(-1e9)), np.full(_HALF, np.float32(-1e9))
+    even[0] = 0
+    metrics = np.empty(_STATES, np.float32)
     came_from_odd = np.empty((steps, _STATES), np.uint8)
     for step in range(steps):
-        first = min(max(llrs[2 * step], -limit), limit)
-        second = min(max(llrs[2 * step + 1], -limit), limit)
-        old, new = step & 1, ~step & 1
-        base = metrics[old, 0]
+        first, second = llrs[2 * step], llrs[2 * step + 1]
         # Both generators tap both ends of the register, so a butterfly has one gain, ±.
         for state in range(_HALF):
             gain = first * _FIRST_SIGNS[state] + second * _SECOND_SIGNS[state]
-            even, odd = metrics[old, 2 * state] - base, metrics[old, 2 * state + 1] - base
-            low, high = odd - gain > even + gain, odd + gain > even - gain
-            came_from_odd[step, state], came_from_odd[step, state + _HALF] = low, high
-            metrics[new, state] = odd - gain if low else even + gain
-            metrics[new, state + _HALF] = odd + gain if high else even - gain
+            a, b = even[state] + gain, odd[state] - gain
+            c, d = even[state] - gain, odd[state] + gain
+            came_from_odd[step, state], came_from_odd[step, state + _HALF] = b > a, d > c
+            metrics[state], metrics[state + _HALF] = b if b > a else a, d if d > c else c
+        base = even[0]
+        for state in range(_HALF):
+            even[state], odd[state] = metrics[2 * state] - base, metrics[2 * state + 1] - base
     bits = np.empty(steps, np.uint8)
     state = 0
     for step in range(steps - 1, -1, -1):

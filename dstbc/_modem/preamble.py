@@ -42,9 +42,9 @@ def preamble(phase: str, sender: int = 0) -> np.ndarray:
 def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
     """Search (samples, antennas) for three symbols like A, A, -A.
 
-    With r0, r1, r2 the symbols from some position, c = r0ᴴ·r1 - r1ᴴ·r2 is compared with their
-    energy. DC and steady tones cancel in c. Returns the first peak's position and its c, or the
-    position to resume from and 0.
+    With r0, r1, r2 the symbols from some position, less their means, c = r0ᴴ·r1 - r1ᴴ·r2 is compared
+    with their energy. A steady tone cancels in c. Returns the first peak's position and its c, or
+    the position to resume from and 0.
     """
     antennas = samples.shape[1]
     threshold = _REPETITION / np.sqrt(antennas)
@@ -69,26 +69,33 @@ def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
         first = last + 1 - 3 * _SPAN
         if first < 0:
             continue
-        c, power = 0j, 0.0
+        c, power, dc = 0j, 0.0, 0.0
         for r0 in range(first, first + _SPAN):
             r1, r2 = r0 + _SPAN, r0 + 2 * _SPAN
             c += products[r1] - products[r2]
             power += (energies[r0] + energies[r2]) / 2 + energies[r1]
-        dc = 0.0
         for antenna in range(antennas):
-            mean = 0j
-            for index in range(first, last + 1):
-                mean += sums[index, antenna]
-            dc += (mean.real**2 + mean.imag**2) * 2 / (9 * SYMBOL)
+            s0 = s1 = s2 = 0j
+            for r0 in range(first, first + _SPAN):
+                s0 += sums[r0, antenna]
+                s1 += sums[r0 + _SPAN, antenna]
+                s2 += sums[r0 + 2 * _SPAN, antenna]
+            c -= (s0.conjugate() * s1 - s1.conjugate() * s2) * (1 / SYMBOL)
+            dc += ((_energy(s0) + _energy(s2)) / 2 + _energy(s1)) / SYMBOL
         # Rounding leaves a little of pure DC, which must not pass for a signal.
         needed = threshold * max(power - dc, 1e-4 * power)
-        if c.real**2 + c.imag**2 > max(needed**2, peak.real**2 + peak.imag**2):
+        if _energy(c) > max(needed**2, _energy(peak)):
             best, peak = first, c
         elif peak == 0:
             best = first + 1
         elif first - best >= _PATIENCE:
             return best * STRIDE, peak
     return best * STRIDE, 0j
+
+
+@kernel
+def _energy(value: complex) -> float:
+    return value.real**2 + value.imag**2
 
 
 def match_signs(samples: np.ndarray, repetition: complex, phase: str) -> tuple[float, float]:
