@@ -92,7 +92,7 @@ class Reader(ABC):
     """A source of IQ chunks: complex64, (samples,) or (samples, channels).
 
     `marks` belong to the chunk last read. `lost_samples` and `gaps` count what the source has
-    shown to be missing so far.
+    shown to be missing so far. `idle` is set if a socket's silence ended the stream.
     """
 
     def __init__(
@@ -105,6 +105,7 @@ class Reader(ABC):
         self.marks: Sequence[Mark] = ()
         self.lost_samples = 0
         self.gaps = 0
+        self.idle = False
         self._ended = False
 
     def read(self, timeout: float | None = None) -> np.ndarray | None:

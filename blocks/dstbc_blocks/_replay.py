@@ -29,6 +29,7 @@ class _Stage(Reader):
             return True
         chunk = self._source.read(timeout)
         if chunk is None:
+            self.idle = self._source.idle
             # A gap just before the end mark has no sample to carry its mark.
             self.gaps = max(self.gaps, self._source.gaps)
             self.lost_samples = self.lost_samples or self._source.lost_samples
@@ -103,6 +104,7 @@ class Joined(Reader):
         self.lost_samples = sum(source.lost_samples for source in self._sources)
         self.gaps = sum(source.gaps for source in self._sources)
         if not all(alive):
+            self.idle = any(source.idle for source in self._sources)
             if any(alive):
                 name = self._stages[alive.index(False)].name
                 log.warning("%s ended before the other antennas, whose rest is left out.", name)
@@ -191,6 +193,8 @@ class Resampled(_Stage):
             check_rates(*self._rates(), frequency_offset)
             samples = self.info.samples and resampled_length(self.info.samples, self._step)
             self.info = replace(self.info, samples=samples, sample_rate=self._rates()[1])
+        if rate and rate != source.info.sample_rate:
+            self.info = replace(self.info, origins=self.info.origins | {"sample_rate": "option"})
         self.info = replace(self.info, center_frequency=self._moved(self.info.center_frequency))
 
     def _rates(self) -> tuple[float, float]:

@@ -122,12 +122,12 @@ def open_writer(
     protect: files that must not be overwritten, such as a reader's `paths`.
     """
     _check_ranges(info.channels, info.sample_rate, info.center_frequency)
-    kind = named_format(format) if format else None
     if is_endpoint(target):
+        kind = named_format(format or "cf32")
         wire = {"socket": socket, "bind": bind, "key": key, "patience": patience}
-        return SocketWriter(str(target), info, kind or CF32, tags, **wire)
+        return SocketWriter(str(target), info, kind, tags, **wire)
     check_output(target, protect)
-    return create_file(Path(target), info, kind)
+    return create_file(Path(target), info, format)
 
 
 def open_tap(endpoint: str, info: StreamInfo, tags: bool = False) -> Writer:

@@ -79,7 +79,7 @@ _SOCKET_INPUT = [
     _Option(
         "idle_timeout",
         "--idle-timeout",
-        "End when an input socket has been silent this long.",
+        "End when an input socket has been silent this long (10 s at least, before it starts).",
         float,
         "SECONDS",
     ),
@@ -142,6 +142,7 @@ _CAPTURE = [
 ]
 
 input_options = _gathered("reading", [_CAPTURE_RATE, *_FILE_INPUT, *_REPLAY, *_SOCKET_INPUT])
+plot_options = _gathered("reading", [_CAPTURE_RATE, *_FILE_INPUT, *_SOCKET_INPUT])
 capture_options = _gathered("reading", [*_CAPTURE, *_SOCKET_INPUT])
 player_options = _gathered("reading", [*_CAPTURE, *_REPLAY, *_SOCKET_INPUT])
 output_options = _gathered("writing", [*_SOCKET_OUTPUT, *_IQ_OUTPUT])

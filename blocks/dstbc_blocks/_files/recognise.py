@@ -19,7 +19,7 @@ from dstbc_blocks._files.capture import (
 from dstbc_blocks._files.file_meta import HEADER_SIZE, file_meta_layout, is_file_meta
 from dstbc_blocks._files.folders import Archive, DiskFolder
 from dstbc_blocks._files.names import is_gqrx, parse_name
-from dstbc_blocks._files.samples import CF32, RAW_TYPES, SampleFormat, find_format
+from dstbc_blocks._files.samples import CF32, RAW_TYPES, SampleFormat, find_format, named_format
 from dstbc_blocks._files.sigmf_metadata import METADATA_LIMIT
 from dstbc_blocks._files.wav import is_wav, wav_layout
 from dstbc_blocks._files.wav_writer import WavWriter
@@ -69,14 +69,22 @@ def output_paths(path: Path) -> list[Path]:
     return [path if path.suffix.lower() == each else path.with_suffix(each) for each in suffixes]
 
 
-def create_file(path: Path, info: StreamInfo, given: SampleFormat | None) -> Writer:
+def create_file(path: Path, info: StreamInfo, format: str | None) -> Writer:
     """Open the writer that the extension asks for."""
-    suffix = path.suffix.lower()
-    if suffix in (sigmf.META, sigmf.DATA):
+    kind = check_target(path, format)
+    if path.suffix.lower() in (sigmf.META, sigmf.DATA):
         data, metadata = output_paths(path)
-        return SigmfWriter(data, metadata, info, given or CF32)
-    if suffix in _WAV:
-        return WavWriter(path, info, given or CF32)
+        return SigmfWriter(data, metadata, info, kind)
+    return (WavWriter if path.suffix.lower() in _WAV else FileWriter)(path, info, kind)
+
+
+def check_target(path: Path, format: str | None) -> SampleFormat:
+    """Refuse, without touching it, a file that we cannot write. Return its sample format."""
+    given, suffix = named_format(format) if format else None, path.suffix.lower()
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if suffix in (sigmf.META, sigmf.DATA, *_WAV):
+        return given or CF32
     if sigmf.is_sigmf(path) or suffix in (".coco", ".sdriq"):
         raise InputError(f"dstbc does not write {suffix} files. Name the output NAME{sigmf.META}.")
     named = _named_type(path)
@@ -88,7 +96,7 @@ def create_file(path: Path, info: StreamInfo, given: SampleFormat | None) -> Wri
             f"The name {path} does not say what to write. End it in {sigmf.META}, .wav or a raw "
             f"type ({RAW_TYPES}), or give --out-format."
         )
-    return FileWriter(path, info, kind)
+    return kind
 
 
 def _open_single(path: Path, given: SampleFormat | None, channels: int) -> Reader:

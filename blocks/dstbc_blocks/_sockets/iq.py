@@ -35,7 +35,8 @@ class SocketReader(Reader):
     def _read(self, timeout: float | None) -> Piece | None:
         message = self._receiver.receive(timeout)
         if message is None:
-            return None if self._receiver.idle else (silence(0, self.info.channels), ())
+            self.idle = self._receiver.idle
+            return None if self.idle else (silence(0, self.info.channels), ())
         if not message:
             return None
         if self._tagged is None:

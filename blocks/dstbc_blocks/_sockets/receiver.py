@@ -11,6 +11,7 @@ from dstbc_blocks._sockets.connection import Connection
 
 MESSAGE_LIMIT = 64 * 2**20
 
+_START_TIME = 10.0  # Seconds that a peer has to start up, however short the idle timeout.
 _KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.REQ}
 # Short queues give back-pressure. A publisher drops instead of waiting, so it gets more room.
 _QUEUES = {"pull": 4, "sub": 256, "req": 4}
@@ -51,25 +52,22 @@ class Receiver:
         self._asked_at: int | None = None  # The count of departures when the request went out.
         self._idle_timeout = math.inf if idle_timeout is None else idle_timeout
         self._parts: list[memoryview] = []
+        self._started = False
         self.idle = False
         if self._subscribed:
             self._socket.subscribe(self._key or b"")
 
     def receive(self, timeout: float | None) -> memoryview | None:
         """Return the next message, or None if the time ran out or the stream fell idle."""
-        left = min(
-            math.inf if timeout is None else timeout, self._idle_timeout - self._connection.waited
-        )
+        limit = self._idle_timeout if self._started else max(self._idle_timeout, _START_TIME)
+        left = min(math.inf if timeout is None else timeout, limit - self._connection.waited)
         if self._connection.wait(self._take, left):
+            self._started = True
             return self._joined()
-        self.idle = self._connection.waited >= self._idle_timeout
-        if self.idle and not self._parts:
-            log.warning(
-                "Nothing came from %s in %g s: %s.",
-                self.endpoint,
-                self._idle_timeout,
-                self._connection.state(),
-            )
+        self.idle = self._connection.waited >= limit
+        if self.idle and not self._started:
+            state = self._connection.state()
+            log.warning("Nothing came from %s in %g s: %s.", self.endpoint, limit, state)
         return None
 
     def close(self) -> None:

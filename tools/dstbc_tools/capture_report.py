@@ -1,0 +1,77 @@
+"""Reading a capture from end to end for a person: progress while it lasts, and its description."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from dstbc_blocks import Reader, StreamInfo
+from dstbc_blocks._files.sigmf_metadata import format_time
+from dstbc_tools.console import console
+
+_ORIGINS = {"option": "an option", "header": "the header", "name": "the name", "tag": "a tag"}
+
+
+@contextmanager
+def reading_progress(reader: Reader) -> Iterator[Iterator[Any]]:
+    """Give the reader's chunks under a progress bar. Ctrl-C is the normal end of a live stream."""
+    columns = BarColumn(), TextColumn("{task.completed:,} samples"), TimeRemainingColumn()
+    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = progress.add_task("", total=reader.info.samples)
+
+    def chunks() -> Iterator[Any]:
+        for chunk in reader:
+            if len(chunk):
+                yield chunk
+                progress.advance(task, len(chunk))
+
+    try:
+        with progress:
+            yield chunks()
+    except KeyboardInterrupt:
+        if reader.info.samples is not None and reader.paths:
+            raise
+
+
+def describe(reader: Reader, samples: int) -> dict[str, Any]:
+    """Return what is known of a stream of which `samples` were read, as JSON values."""
+    info = reader.info
+    return {
+        "container": info.container,
+        "format": info.format,
+        "samples": samples,
+        "channels": info.channels,
+        "sample_rate": info.sample_rate,
+        "sample_rate_from": info.origins.get("sample_rate"),
+        "center_frequency": info.center_frequency,
+        "center_frequency_from": info.origins.get("center_frequency"),
+        "seconds": samples / info.sample_rate if info.sample_rate else None,
+        "start_time": None if info.start_time is None else format_time(info.start_time),
+        "lost_samples": reader.lost_samples,
+        "gaps": reader.gaps,
+        "description": info.description,
+        "link": info.link,
+    }
+
+
+def rate_and_frequency(info: StreamInfo) -> tuple[str, str]:
+    """Return the sample rate and the centre frequency in words, each with where it came from."""
+    return (
+        _with_origin(info.sample_rate, "S/s", info.origins.get("sample_rate")),
+        _with_origin(info.center_frequency, "Hz", info.origins.get("center_frequency")),
+    )
+
+
+def with_prefix(value: float, unit: str) -> str:
+    """Write 2400000 and "Hz" as "2.4 MHz"."""
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.12g} {prefix}{unit}"
+    return f"{value:.12g} {unit}"
+
+
+def _with_origin(value: float | None, unit: str, origin: str | None) -> str:
+    if value is None:
+        return "unknown"
+    return with_prefix(value, unit) + (f" (from {_ORIGINS[origin]})" if origin else "")

@@ -1,0 +1,84 @@
+"""`dstbc info`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dstbc_tools.console import json_option, print_json, say
+from dstbc_tools.stream_options import capture_options
+
+if TYPE_CHECKING:
+    from dstbc_blocks import StreamInfo
+
+
+@click.command()
+@click.argument("sources", metavar="IQ...", nargs=-1, required=True)
+@capture_options
+@json_option
+def info(sources: tuple[str, ...], reading: dict[str, Any], as_json: bool) -> int:
+    """Describe a capture, or what arrives on a socket.
+
+    IQ is a SigMF, WAV, file_meta or raw file, `-`, or a ZeroMQ endpoint. Several are read side by
+    side, as antennas.
+    """
+    from dstbc_blocks import open_reader
+    from dstbc_tools.capture_report import describe, reading_progress
+    from dstbc_tools.survey import Levels
+
+    with open_reader(sources, **reading) as reader:
+        levels = Levels(reader.info.channels)
+        with reading_progress(reader) as chunks:
+            for chunk in chunks:
+                levels.add(chunk)
+    report = describe(reader, levels.samples) | {
+        "mean_power": levels.powers.mean(),
+        "channel_powers": levels.powers.tolist(),
+        "peak": levels.peak,
+        "dc_power": (abs(levels.offsets) ** 2).mean(),
+        "bad_samples": levels.bad_samples,
+    }
+    if as_json:
+        print_json(report)
+    else:
+        say(reader.name, "bold")
+        for name, value in _rows(report, reader.info).items():
+            if value:
+                say(f"  {name:<17}{value}")
+    # Gaps in a file are part of its description, but on a socket they have just happened.
+    lost = reader.lost_samples > 0 and not reader.paths
+    return int(lost or (reader.idle and not levels.samples))
+
+
+def _rows(report: dict[str, Any], stream: StreamInfo) -> dict[str, Any]:
+    from dstbc_tools.capture_report import rate_and_frequency
+
+    rate, frequency = rate_and_frequency(stream)
+    duration = f" ({report['seconds']:.6g} s)" if report["seconds"] else ""
+    powers = ", ".join(map(_decibels, report["channel_powers"]))
+    link = {key: value for key, value in (stream.link or {}).items() if value not in (None, [])}
+    return {
+        "Format": f"{stream.container}, {stream.format}",
+        "Channels": stream.channels,
+        "Samples": f"{report['samples']:,}{duration}",
+        "Sample rate": rate,
+        "Centre frequency": frequency,
+        "Start": report["start_time"],
+        "Mean power": f"{powers} dBFS",
+        "DC": f"{_decibels(report['dc_power'])} dBFS",
+        "Peak of I or Q": f"{report['peak']:.4g}",
+        "Lost": report["gaps"] and f"{report['lost_samples']:,} samples in {report['gaps']} gap(s)",
+        "NaN or infinite": report["bad_samples"] and f"{report['bad_samples']:,} samples",
+        "Description": stream.description,
+        "Link": ", ".join(
+            f"{key} {value}"
+            for key, value in link.items()
+            if key not in ("format", "version") and not isinstance(value, dict)
+        ),
+    }
+
+
+def _decibels(power: float) -> str:
+    return f"{10 * math.log10(power):.1f}" if power else "-inf"
