@@ -8,10 +8,10 @@ from dstbc._checks import choice, real_number, shown, stored_fields, whole_numbe
 from dstbc._codes.arrays import MOST_RELAYS
 from dstbc._codes.code import Code
 from dstbc._codes.named import DESIGNS, fixed_settings, named_code, refuse_conflicts
+from dstbc._decoders import DECODERS
 from dstbc._errors import InputError
 from dstbc._network import Network
 
-DECODERS = ("zf", "zf-sic", "pic", "pic-sic", "mmse-pic", "mmse-pic-sic", "ml")
 LINK_VERSION = 1
 MOST_ANTENNAS = 32
 FEC_RATES = ("none", "1/2", "2/3", "3/4")

@@ -45,8 +45,8 @@ class Network:
         if not isinstance(self.code, Code):
             raise InputError("a network needs a Code, such as layered_code or named_code gives")
         choice("the power model", self.power_model, POWER_MODELS)
-        if self.source_share is not None:
-            real_number("the source's share", self.source_share, 0.001, 0.999)
+        if (share := self.source_share) is not None:
+            vars(self).update(source_share=real_number("the source's share", share, 0.001, 0.999))
         vars(self).update(
             power_db=real_number("the power in dB", self.power_db, *POWER_RANGE_DB),
             failed=relay_indices("failed", self.failed, self.code.relays),
@@ -101,7 +101,9 @@ class Network:
         matrices = code.relay_matrices * self.relay_gains[:, None, None]
         entries = np.argwhere(matrices)
         relay_and_receive(
-            *(_parts(array, dtype) for array in (z, f * self.source_amplitude, g)),
+            _parts(z, dtype),
+            _parts(f * self.source_amplitude, dtype),
+            _parts(g, dtype),
             code.conjugates,
             np.ascontiguousarray(entries),
             matrices[tuple(entries.T)].astype(dtype),

@@ -6,11 +6,15 @@ branches the loop vectorises. The power |n|² takes 42 of the bits, so it reache
 noise exceeds once in 9e12 samples, and it resolves fades as deep as -99 dB.
 """
 
+from typing import Any
+
 import numpy as np
-from numba import float32, int32, uint32, uint64
 from numba.extending import register_jitable
+from numpy import float32, int32, uint32, uint64
 
 from dstbc._kernel import kernel
+
+Word = Any  # An unsigned integer inside a kernel.
 
 # No reordering here, so that a sample is the same in a vector lane and in the loop's remainder.
 _inline = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
@@ -25,16 +29,16 @@ class Noise:
     """
 
     def __init__(self, seed: int, *stream: int) -> None:
-        self.key = np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, np.uint64)[0]
+        self.key = np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, uint64)[0]
 
     def samples(self, start: int, count: int) -> np.ndarray:
         """Samples start to start + count - 1, as complex64."""
         return _samples(self.key, start, count)
 
 
-def draw_key(rng: np.random.Generator) -> np.uint64:
+def draw_key(rng: np.random.Generator) -> uint64:
     """The key of a new stream."""
-    return rng.integers(2**64, dtype=np.uint64)
+    return rng.integers(2**64, dtype=uint64)
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -42,14 +46,14 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return _samples(draw_key(rng), 0, int(np.prod(shape))).reshape(shape)
 
 
-def _samples(key: np.uint64, start: int, count: int) -> np.ndarray:
+def _samples(key: uint64, start: int, count: int) -> np.ndarray:
     samples = np.empty(count, np.complex64)
-    fill_noise(samples.view(np.float32), key, start)
+    fill_noise(samples.view(float32), key, start)
     return samples
 
 
 @kernel
-def fill_noise(parts: np.ndarray, key: np.uint64, start: int) -> None:
+def fill_noise(parts: np.ndarray, key: uint64, start: int) -> None:
     """Fill a flat float32 array with the real and imaginary parts of samples from `start` on."""
     for k in range(len(parts) // 2):
         high, low = threefry(key, uint64(start + k))
@@ -60,7 +64,7 @@ def fill_noise(parts: np.ndarray, key: np.uint64, start: int) -> None:
 
 
 @_inline
-def threefry(key: int, counter: int) -> tuple[int, int]:
+def threefry(key: Word, counter: Word) -> tuple[Word, Word]:
     """Two random 32-bit words. The casts stop numba from widening the lanes to 64 bits."""
     k0, k1 = uint32(key), uint32(key >> uint64(32))
     k2 = uint32(k0 ^ k1 ^ 0x1BD11BDA)
@@ -73,7 +77,9 @@ def threefry(key: int, counter: int) -> tuple[int, int]:
 
 
 @_inline
-def _four_rounds(a: int, b: int, turns: tuple[int, ...], key_a: int, key_b: int) -> tuple[int, int]:
+def _four_rounds(
+    a: Word, b: Word, turns: tuple[int, ...], key_a: Word, key_b: Word
+) -> tuple[Word, Word]:
     a, b = _round(a, b, turns[0])
     a, b = _round(a, b, turns[1])
     a, b = _round(a, b, turns[2])
@@ -82,20 +88,20 @@ def _four_rounds(a: int, b: int, turns: tuple[int, ...], key_a: int, key_b: int)
 
 
 @_inline
-def _round(a: int, b: int, turn: int) -> tuple[int, int]:
+def _round(a: Word, b: Word, turn: int) -> tuple[Word, Word]:
     a = uint32(a + b)
     return a, uint32(uint32(uint32(b << turn) | uint32(b >> (32 - turn))) ^ a)
 
 
 @_inline
-def _radius(high: int, low: int) -> float:
+def _radius(high: Word, low: Word) -> float32:
     """sqrt(-ln(u)), for the u in (0, 1) that `high` and the last ten bits of `low` spell."""
     fraction = (float32(int32(low & 1023)) + float32(0.5)) * float32(2.0**-10)
     u = (float32(high) + fraction) * float32(2.0**-32)
     # Split u into 2^exponent·(1 + t), with 1 + t between sqrt(1/2) and sqrt(2).
-    pattern = np.float32(u).view(np.int32)
+    pattern = float32(u).view(int32)
     exponent = int32(int32(pattern - 0x3F3504F3) >> 23)
-    t = np.int32(pattern - (exponent << 23)).view(np.float32) - float32(1)
+    t = int32(pattern - (exponent << 23)).view(float32) - float32(1)
     # Near u = 1 single precision has too few steps for deep fades, so count down from 1.
     near_one = (float32(uint32(~high)) + float32(0.5)) * float32(-(2.0**-32))
     t = near_one if exponent == 0 else t
@@ -106,7 +112,7 @@ def _radius(high: int, low: int) -> float:
 
 
 @_inline
-def _phasor(word: int) -> tuple[float, float]:
+def _phasor(word: Word) -> tuple[float32, float32]:
     """The cosine and sine of an angle that the first 22 bits of `word` spread over the circle."""
     x = (float32(int32((word >> 10) & 0xFFFFF)) - float32(2**19 - 0.5)) * float32(np.pi / 2**21)
     q = x * x

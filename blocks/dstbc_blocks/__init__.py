@@ -9,6 +9,7 @@ from dstbc_blocks._errors import StreamError
 from dstbc_blocks._ports import Mark, Reader, StreamInfo, Writer
 from dstbc_blocks._streams import open_reader, open_writer
 from dstbc_blocks._relay import Relay
+from dstbc_blocks._waveform_level import WaveformLevel
 
 __all__ = [
     "Block",
@@ -21,6 +22,7 @@ __all__ = [
     "Reader",
     "StreamError",
     "StreamInfo",
+    "WaveformLevel",
     "Writer",
     "open_reader",
     "open_writer",

@@ -1,0 +1,1 @@
+"""Error-rate sweeps: `experiments` run trials, `counts` judge them, `sweep` shares them out."""
