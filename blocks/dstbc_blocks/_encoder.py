@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstbc import Link
+from dstbc import InputError, Link
 from dstbc._modem.framing import framing
 from dstbc._modem.header import Header
 from dstbc._modem.layout import frame_layout
@@ -24,12 +24,15 @@ class Encoder(Block):
         self._code = link.code
         self._framing = framing(link.code, link.fec, link.power_model)
         self.payload_size = self._framing.payload_size
-        self.frame_samples = frame_layout(link.code).samples
+        self.frame_samples = frame_layout(link.code).samples(link.turnaround)
         self._pending = bytearray()
         self._sequence = self._offset = 0
 
     def process(self, chunk: bytes) -> np.ndarray:
-        self._pending += memoryview(chunk)
+        try:
+            self._pending += memoryview(chunk).tobytes()
+        except TypeError:
+            raise InputError(f"the encoder takes bytes, not {type(chunk).__name__}") from None
         return self._send(max(len(self._pending) - 1, 0) // self.payload_size)
 
     def flush(self) -> np.ndarray:

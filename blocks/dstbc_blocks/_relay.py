@@ -28,9 +28,9 @@ class Relay(Block):
     def __init__(self, link: Link, index: int, gain: str = "fixed") -> None:
         self._index = whole_number("the relay's index", index, 0, link.code.relays - 1)
         self._automatic = choice("the relay's gain", gain, RELAY_GAINS) == "agc"
-        self._network = link.network
-        self._layout = frame_layout(link.code)
-        self._listener = Listener(self._layout.broadcast, antennas=1)
+        layout = frame_layout(link.code)
+        self._link, self._delay = link, layout.relay_delay(link.turnaround)
+        self._listener = Listener(layout.broadcast, antennas=1)
         self._scheduled: list[tuple[int, np.ndarray]] = []
         self.bursts = 0
 
@@ -43,9 +43,9 @@ class Relay(Block):
         first = self._listener.backlog.end
         for start, heard in self._listener.bursts(chunk):
             self.bursts += 1
-            if self._index not in self._network.failed:
-                burst = cooperate(self._network, self._index, heard, self._automatic)
-                self._scheduled.append((start + self._layout.relay_delay, burst))
+            if self._index not in self._link.failed:
+                burst = cooperate(self._link, self._index, heard, self._automatic)
+                self._scheduled.append((start + self._delay, burst))
 
         output = np.zeros(self._listener.backlog.end - first, np.complex64)
         for start, burst in self._scheduled:

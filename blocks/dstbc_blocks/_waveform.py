@@ -104,7 +104,8 @@ def _ideal_detection(
     layout, relays = frame_layout(link.code), range(link.code.relays)
     source, destination = (Node(link, impairments, index) for index in (SOURCE, DESTINATION))
     nodes = [Node(link, impairments, index) for index in relays]
-    heard_at, sent_at = layout.relay_delay // 2, (layout.relay_delay + layout.samples) // 2
+    heard_at = layout.broadcast.length * SYMBOL // 2
+    sent_at = layout.relay_delay(link.turnaround) + layout.cooperation.length * SYMBOL // 2
     f = np.hstack([Path(link, impairments, source, n).response(heard_at, False) for n in nodes])
     g = np.stack(
         [Path(link, impairments, n, destination).response(sent_at, True) for n in nodes], 1
@@ -116,4 +117,4 @@ def _ideal_detection(
         np.concatenate([gains.astype(np.complex64)] * (len(bits) // CARRIERS)) for gains in (f, g)
     )
     y = link.network.transmit(link.code.encode(bits, np.complex64), f, g, rng)
-    return _detector(link.code, link.decoder).detect(y, *link.network.effective(f, g), soft=True)
+    return _detector(link.code, link.decoder).detect_network(link.network, y, f, g, soft=True)

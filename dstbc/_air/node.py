@@ -49,7 +49,7 @@ class Node:
 
 
 @kernel
-def _mix(noise: np.ndarray, level: float, signal: np.ndarray, dc: np.ndarray) -> None:
+def _mix(noise: np.ndarray, level: np.float32, signal: np.ndarray, dc: np.ndarray) -> None:
     for antenna in range(len(dc)):
         for index in range(len(noise)):
             value = noise[index, antenna]
@@ -58,7 +58,7 @@ def _mix(noise: np.ndarray, level: float, signal: np.ndarray, dc: np.ndarray) ->
 
 
 @kernel
-def _digitise(parts: np.ndarray, steps: float) -> None:
+def _digitise(parts: np.ndarray, steps: np.float32) -> None:
     top, step = steps - np.float32(1), np.float32(1) / steps
     for index in range(len(parts)):
         parts[index] = min(max(np.rint(parts[index] * steps), -steps), top) * step

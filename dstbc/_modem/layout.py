@@ -13,8 +13,8 @@ from dstbc._modem.preamble import PREAMBLE_SYMBOLS
 from dstbc._modem.sequences import random_phasors
 
 MAX_RELAYS = CARRIERS // 2
-TURNAROUND = 2  # Silent symbols after the broadcast phase,
-GUARD = 3  # and after the cooperation phase.
+TURNAROUND = 2  # The fewest silent symbols after the broadcast phase.
+GUARD = 3  # Silent symbols after the cooperation phase.
 NOISE_PILOT_GAIN = 2.0  # A relay's own pilots are this much stronger than the noise it forwards.
 
 _PILOT_SPACING = 12
@@ -45,20 +45,19 @@ class Layout:
     cooperation: Burst
     turns: np.ndarray  # (N, CARRIERS): the symbol of a group in which a relay has a subcarrier.
 
-    @property
-    def relay_delay(self) -> int:
+    def relay_delay(self, turnaround: int = TURNAROUND) -> int:
         """Samples from the start of the source's burst to the start of the relays'."""
-        return (self.broadcast.length + TURNAROUND) * SYMBOL
+        return (self.broadcast.length + turnaround) * SYMBOL
 
-    @property
-    def samples(self) -> int:
+    def samples(self, turnaround: int = TURNAROUND) -> int:
         """Samples from one frame to the next."""
-        return self.relay_delay + (self.cooperation.length + GUARD) * SYMBOL
+        return self.relay_delay(turnaround) + (self.cooperation.length + GUARD) * SYMBOL
 
     @property
     def overhead(self) -> float:
-        """The share of air time that carries no codeword."""
-        return 1 - (len(self.broadcast.slots) + len(self.cooperation.slots)) * SYMBOL / self.samples
+        """The share of air time that carries no codeword, at the shortest turnaround."""
+        slots = len(self.broadcast.slots) + len(self.cooperation.slots)
+        return 1 - slots * SYMBOL / self.samples()
 
 
 @lru_cache(maxsize=32)

@@ -42,9 +42,9 @@ def preamble(phase: str, sender: int = 0) -> np.ndarray:
 def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
     """Search (samples, antennas) for three symbols like A, A, -A.
 
-    With r0, r1, r2 the symbols from some position, less their means, c = r0ᴴ·r1 - r1ᴴ·r2 is compared
-    with their energy. A steady tone cancels in c. Returns the first peak's position and its c, or
-    the position to resume from and 0.
+    With r0, r1, r2 the symbols from some position, less their means, c = r0ᴴ·r1 - r1ᴴ·r2 is
+    compared with their energy. A steady tone cancels in c. Returns the first peak's position and
+    its c, or the position to resume from and 0.
     """
     antennas = samples.shape[1]
     threshold = _REPETITION / np.sqrt(antennas)

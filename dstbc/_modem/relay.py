@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from dstbc._link import Link
 from dstbc._modem.layout import NOISE_PILOT_GAIN, frame_layout
-from dstbc._modem.ofdm import AMPLITUDE, CARRIERS, SYMBOL, modulate, twist
+from dstbc._modem.ofdm import AMPLITUDE, CARRIERS, modulate, twist
 from dstbc._modem.preamble import PREAMBLE_SYMBOLS, preamble
 from dstbc._modem.synchronisation import Reception, clock_slope
-from dstbc._network import Network
 
 
-def cooperate(network: Network, relay: int, heard: Reception, automatic_gain: bool) -> np.ndarray:
+def cooperate(link: Link, relay: int, heard: Reception, automatic_gain: bool) -> np.ndarray:
     """The samples that `relay` sends for a burst of the source, on the source's carrier and clock.
 
     Left on its own carrier, a conjugating relay would double its offset.
     """
-    code = network.code
+    code, network = link.code, link.network
     layout = frame_layout(code)
     burst = layout.cooperation
     slots = heard.symbols[layout.broadcast.slots, :, 0]
@@ -42,6 +42,6 @@ def cooperate(network: Network, relay: int, heard: Reception, automatic_gain: bo
     )
     symbols[burst.tracking] = burst.pilots[burst.tracking] * (combs[0] * (early + late) / 2)
 
-    elapsed = np.arange(burst.length) + layout.relay_delay / SYMBOL - layout.broadcast.length / 2
+    elapsed = np.arange(burst.length) + link.turnaround + layout.broadcast.length / 2
     symbols = twist(symbols[:, :, None], np.zeros(burst.length), clock_slope(heard.drift, elapsed))
     return modulate(symbols[:, :, 0], heard.frequency)

@@ -6,7 +6,7 @@ from dstbc._modem.ofdm import CARRIERS, FFT_SIZE, SPACING, SUBCARRIERS
 from dstbc._modem.synchronisation import squared
 
 # Candidate profiles are flat over so many samples. The last is the whole symbol: no smoothing.
-_WIDTHS = np.array([0.1, 1, 2.5, 4, 6, 9, 14, 22, FFT_SIZE])
+_WIDTHS = np.array([0.1, 1, 2.5, 4, 6, 9, 14, 21, 32, FFT_SIZE])
 _SHIFTS = np.subtract.outer(SUBCARRIERS, SUBCARRIERS)
 _values, _vectors = np.linalg.eigh(np.sinc(_WIDTHS[:, None, None] * _SHIFTS / FFT_SIZE))
 _VARIANCES = np.maximum(_values, 0).astype(np.float32)
@@ -45,6 +45,8 @@ def _mean_delays(pilots: np.ndarray) -> np.ndarray:
     def turn(lag: int) -> np.ndarray:
         return (halves[:, :, :-lag] * halves[:, :, lag:].conj()).sum(axis=(1, 2, 3))
 
-    step = np.angle(turn(1))
-    step += np.angle(turn(_LONG_LAG) * np.exp(-1j * _LONG_LAG * step)) / _LONG_LAG
-    return step / SPACING
+    near, far = turn(1), turn(_LONG_LAG)
+    step = np.angle(near)
+    # The long lag is more exact, unless the delays are spread too widely for it.
+    correction = np.angle(far * np.exp(-1j * _LONG_LAG * step)) / _LONG_LAG
+    return (step + correction * (np.abs(far) > np.abs(near) / 2)) / SPACING

@@ -95,24 +95,26 @@ def _prefix_correlation(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     antennas = samples.shape[1]
     count, width = len(samples) // SYMBOL - 1, SYMBOL * antennas
     flat = samples.ravel()
-    products, sums = np.zeros(width, np.complex64), np.zeros(width, np.complex64)
-    energies = np.zeros(width, np.float32)
+    products, energies = np.zeros(width, np.complex64), np.zeros(width, np.float32)
+    early_sums, late_sums = np.zeros(width, np.complex64), np.zeros(width, np.complex64)
     for s in range(count):
         early, late = flat[s * width :], flat[s * width + FFT_SIZE * antennas :]
         for index in range(width):
             a, b = early[index], late[index]
-            sums[index] += a
+            early_sums[index] += a
+            late_sums[index] += b
             products[index] += b * a.conjugate()
             energies[index] += a.real**2 + a.imag**2 + b.real**2 + b.imag**2
-    mean, dc = np.zeros(antennas, np.complex64), 0.0
-    for antenna in range(antennas):
-        mean[antenna] = sums[antenna::antennas].sum() / (count * SYMBOL)
-        dc += count * abs(mean[antenna]) ** 2
-    correlation = np.empty(SYMBOL, np.complex128)
+    correlation, mean = np.empty(SYMBOL, np.complex128), np.zeros(antennas, np.complex64)
     for position in range(SYMBOL):
-        here = slice(position * antennas, (position + 1) * antennas)
-        power = max(energies[here].sum() / 2 - dc, 1e-37)
-        correlation[position] = (products[here].sum() - dc) / power
+        product, energy = 0j, 0.0
+        for antenna in range(antennas):
+            index = position * antennas + antenna
+            a, b = early_sums[index], late_sums[index]
+            product += products[index] - b * a.conjugate() * (1 / count)
+            energy += energies[index] - (a.real**2 + a.imag**2 + b.real**2 + b.imag**2) / count
+            mean[antenna] += a * (1 / (count * SYMBOL))
+        correlation[position] = product * (2 / max(energy, 1e-37))
     return correlation, mean
 
 
