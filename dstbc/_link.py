@@ -27,7 +27,8 @@ class Link:
 
     The defaults are the setting of the paper's Fig. 3, at 30 dB. Where the design, or a
     `custom_code`, fixes the relays, group size, layers or PAM, those fields take its values;
-    `preset` and `replace` refuse a request for others.
+    `preset` and `replace` refuse a request for others. `turnaround` is the number of silent OFDM
+    symbols between the two phases, in which a relay prepares its answer.
 
     >>> Link.preset("fig2", design="toeplitz").code
     <Code toeplitz: N=8, T1=3, T2=10, K=6, 8-PAM>
@@ -46,6 +47,7 @@ class Link:
     sample_rate: float = 1e6
     seed: int = 0
     fec: str = "1/2"
+    turnaround: int = 2
     custom_code: Code | None = None
 
     def __post_init__(self) -> None:
@@ -71,6 +73,7 @@ class Link:
             antennas=whole_number("antennas", self.antennas, 1, MOST_ANTENNAS),
             sample_rate=real_number("the sample rate", self.sample_rate, 1, 1e12),
             seed=whole_number("seed", self.seed, 0, 2**64 - 1),
+            turnaround=whole_number("the turnaround in symbols", self.turnaround, 2, 500),
         )
 
     @cached_property

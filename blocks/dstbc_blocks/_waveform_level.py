@@ -41,6 +41,7 @@ class WaveformLevel(Experiment):
             | super().settings()
             | {
                 "fec": self.link.fec,
+                "turnaround": self.link.turnaround,
                 "sample_rate": self.link.sample_rate,
                 "relay_gain": self.relay_gain,
                 "impairments": json.loads(text, parse_constant=lambda name: None),

@@ -7,7 +7,7 @@ from dstbc._checks import choice, whole_number
 from dstbc._codes import rivals
 from dstbc._codes.arrays import MOST_RELAYS, checked_pam
 from dstbc._codes.code import Code
-from dstbc._codes.layered import LAYERED_DESIGNS, layered_code
+from dstbc._codes.layered import layered_code
 from dstbc._errors import InputError
 
 _RIVALS: dict[str, Callable[[int], Code]] = {
@@ -18,15 +18,24 @@ _RIVALS: dict[str, Callable[[int], Code]] = {
     "rajan-rajan-dense": rivals.dense_rajan_rajan,
 }
 RECONSTRUCTIONS = ("overlapped-alamouti", *_RIVALS)
-DESIGNS = (
-    *LAYERED_DESIGNS,
-    "alamouti-odd",
-    "alamouti-full",
-    "scalar-full",
-    "toeplitz",
-    "two-layer",
-    *RECONSTRUCTIONS,
-)
+SUMMARIES = {
+    "alamouti": "eq. (6) on Alamouti's design (Example 1); even N, λ ≤ N/2",
+    "scalar": "eq. (6) on [s1 + i·s2] (Example 2); any N, λ ≤ N",
+    "rate-3/4": "eq. (6) on the rate-3/4 design; N a multiple of 4 or 3",
+    "real": "eq. (6) on a real orthogonal design; any N",
+    "alamouti-odd": "alamouti for any N: odd N drops the last column",
+    "alamouti-full": "alamouti with λ = N/2 (Appendix F)",
+    "scalar-full": "scalar with λ = N (Appendix F)",
+    "toeplitz": "scalar with λ = 1 (Appendix F)",
+    "two-layer": "λ = n = 2, for N = 2 or 4 (Appendix F)",
+    "overlapped-alamouti": "Shang and Xia, 2n complex symbols; any N",
+    "yi-kim": "Yi and Kim, λ = 1; any N",
+    "srinath-rajan": "Srinath and Rajan, λ = 1, rate 1/4; N ≤ 16",
+    "harshan-rajan": "Harshan and Rajan, λ = 2; any N",
+    "rajan-rajan": "Rajan and Rajan, λ = N/2, rate 1/2; even N",
+    "rajan-rajan-dense": "the same with no silent slots; N a power of two",
+}
+DESIGNS = tuple(SUMMARIES)
 
 
 def fixed_settings(design: str, relays: int) -> dict[str, int]:

@@ -18,7 +18,7 @@ _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 def srinath_rajan(relays: int) -> Code:
     """Rate 1/4, single real symbols: a real orthogonal design."""
-    return real_design(whole_number("relays for srinath-rajan", relays, 1, 18))
+    return real_design(whole_number("relays for srinath-rajan", relays, 1, 16))
 
 
 def yi_kim(relays: int) -> Code:

@@ -35,13 +35,19 @@ class Experiment(ABC):
             raise InputError('a sweep needs a Link, such as Link.preset("fig3") gives')
         self.link = link
 
+    @property
+    def bits_per_channel_use(self) -> float:
+        """The code's bits over its slots."""
+        code = self.link.code
+        return code.bits / (code.broadcast_slots + code.cooperation_slots)
+
     @abstractmethod
     def run(self, power_db: float, trials: int, rng: np.random.Generator) -> ErrorCount:
         """Count the errors of this many trials, each with new channels."""
 
     def settings(self) -> dict[str, Any]:
         """All that decides the curve, as plain values."""
-        unused = ("version", "power_db", "seed", "sample_rate", "fec")
+        unused = ("version", "power_db", "seed", "sample_rate", "fec", "turnaround")
         return {key: value for key, value in self.link.to_dict().items() if key not in unused}
 
 
@@ -77,6 +83,12 @@ class SymbolLevel(Experiment):
         # A chunk's arrays stay in the processor's cache.
         self._chunk = 64 * max(1, 256 // link.code.real_symbols)
         self.pace = Pace(1, min(512, self._chunk), 128 * self._chunk, 10_000_000)
+
+    @property
+    def bits_per_channel_use(self) -> float:
+        if self.point_to_point:
+            return self.link.code.bits / self.link.code.cooperation_slots
+        return super().bits_per_channel_use
 
     def settings(self) -> dict[str, Any]:
         groups = self._detector.groups

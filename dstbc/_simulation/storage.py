@@ -77,13 +77,11 @@ def _differences(stored: Mapping[str, Any], own: dict[str, Any]) -> Iterator[str
 
 
 def _curve_row(curve: Curve) -> dict[str, Any]:
-    code, slope = curve.experiment.link.code, curve.slope()
-    settings = curve.experiment.settings()
-    slots = code.cooperation_slots + code.broadcast_slots * (not settings.get("point_to_point"))
+    slope = curve.slope()
     return {
         "label": curve.label,
-        "settings": settings,
-        "bits_per_channel_use": code.bits / slots,
+        "settings": curve.experiment.settings(),
+        "bits_per_channel_use": curve.experiment.bits_per_channel_use,
         "slope": slope and slope._asdict(),
     }
 

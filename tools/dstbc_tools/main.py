@@ -14,6 +14,9 @@ from dstbc_tools.console import complain, say, show_log
 # In the order of --help. Each is the function NAME in commands/NAME.py.
 COMMANDS: list[str] = [
     # add yours here
+    "code",
+    "ber",
+    "reproduce",
     "info",
     "convert",
     "plot",

@@ -1,0 +1,88 @@
+"""`dstbc reproduce`: the paper's table and figures."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from dstbc_tools.console import json_option, print_json, say
+from dstbc_tools.sweep_options import worker_options
+
+if TYPE_CHECKING:
+    from dstbc import Sweep
+
+
+@click.command()
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="paper-results",
+    show_default=True,
+    help="The folder for the figures and their data.",
+)
+@click.option("--quick", is_flag=True, help="A rough look, from a hundredth of the codewords.")
+@click.option("--seed", type=int, default=0, show_default=True, help="Seed of the sweeps.")
+@worker_options
+@json_option
+def reproduce(
+    out: Path, quick: bool, seed: int, workers: int | None, scheduler: str | None, as_json: bool
+) -> None:
+    """Redraw the paper's table and figures.
+
+    Besides Table I and Figs. 2 and 3, it measures diversity as relays fail, the best split of the
+    power, and what MMSE gains on an overloaded code. It takes a few minutes, and resumes.
+    """
+    from dstbc_tools.paper.figures import figures
+    from dstbc_tools.paper.findings import findings
+    from dstbc_tools.paper.rates import table_rows
+    from dstbc_tools.paper.report import show_findings
+    from dstbc_tools.paper.studies import studies
+    from dstbc_tools.result_files import write_csv, write_json
+    from dstbc_tools.sweep_plots import save_figure
+    from dstbc_tools.sweep_running import Checkpoint, open_place, run_sweep
+    from dstbc_tools.sweep_tables import csv_rows
+
+    sweeps = studies(seed, quick)
+    folder = _folder(out / "quick" if quick else out)
+    checkpoints = {
+        name: Checkpoint(sweep, folder / f"{name}.json") for name, sweep in sweeps.items()
+    }
+    for checkpoint in checkpoints.values():
+        checkpoint.resume()
+    with open_place(workers, scheduler) as place:
+        for name, checkpoint in checkpoints.items():
+            run_sweep(checkpoint, place, partial(_status, name))
+            write_csv(folder / f"{name}.csv", csv_rows(checkpoint.sweep))
+            say(_status(name, checkpoint.sweep))
+    table = table_rows()
+    document = {"version": 1, "seed": seed, "table1": table, **findings(sweeps)}
+    write_csv(folder / "table1.csv", table)
+    write_json(folder / "findings.json", document)
+    for name, figure in figures(sweeps).items():
+        for suffix in ("png", "pdf"):
+            save_figure(figure, folder / f"{name}.{suffix}")
+    show_findings(document)
+    say(f"\nThe figures and their data are in {folder}")
+    if as_json:
+        print_json(document)
+
+
+def _status(name: str, sweep: Sweep) -> str:
+    from dstbc_tools.sweep_tables import progress_line
+
+    return f"{name}: {progress_line(sweep)}"
+
+
+def _folder(path: Path) -> Path:
+    from dstbc import InputError
+    from dstbc_tools.result_files import check_result_path
+
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}; choose another --out") from None
+    check_result_path(path / "findings.json", [".json"])
+    return path

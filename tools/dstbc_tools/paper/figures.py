@@ -1,0 +1,51 @@
+"""The studies' figures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from dstbc import Sweep
+from dstbc_tools.paper.findings import paper_share, split_curves
+from dstbc_tools.paper.studies import PRESETS, SHARES
+from dstbc_tools.sweep_plots import curve_style, draw_curves, draw_rates, finish, new_figure
+
+_TITLES = {
+    "fig2": "Fig. 2: λ = 1, 8 relays, 1 antenna, 2 bits a slot",
+    "fig3": "Fig. 3: λ = 2, 6 relays, 4 antennas, 2 bits a slot",
+    "failures": "The code of Fig. 3 as relays fail, under pic-sic",
+    "overloaded": "An overloaded code: 4 relays, λ = 2, n = 4, 2-PAM, 1 antenna",
+}
+
+
+def figures(sweeps: Mapping[str, Sweep]) -> dict[str, Figure]:
+    # A colour for each code, and dashes for the second power model.
+    contest = [curve_style(code, dashed) for dashed in (False, True) for code in (0, 1)]
+    drawn = {
+        name: _against_power(sweeps[name], title, contest if name in PRESETS else None)
+        for name, title in _TITLES.items()
+    }
+    return drawn | {"power-split": _against_share(sweeps)}
+
+
+def _against_power(sweep: Sweep, title: str, styles: Sequence[dict[str, Any]] | None) -> Figure:
+    figure, (axes,) = new_figure()
+    draw_curves(axes, sweep.curves, styles)
+    axes.set(title=title, ylim=(max(1e-6, axes.get_ylim()[0]), 0.5))
+    return figure
+
+
+def _against_share(sweeps: Mapping[str, Sweep]) -> Figure:
+    figure, panels = new_figure(len(PRESETS))
+    for preset, axes in zip(PRESETS, panels, strict=True):
+        entries = []
+        for number, (paper, *curves) in enumerate(split_curves(sweeps[f"power-split-{preset}"])):
+            rows = [(c.counts[0].ber, *c.counts[0].ber_interval) for c in curves]
+            draw_rates(axes, SHARES, rows, curve_style(number))
+            entries.append((paper.experiment.link.decoder, curve_style(number)))
+        line: dict[str, Any] = {"color": "0.4", "linestyle": ":", "linewidth": 1.2}
+        axes.axvline(paper_share(paper), **line)
+        entries.append(("the paper's split", line))
+        finish(axes, "The source's share of the energy", "Bit error rate", entries, "upper right")
+        axes.set_title(f"The code of Fig. {preset[-1]} at {paper.power_db[0]:g} dB")
+    return figure

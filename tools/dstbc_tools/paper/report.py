@@ -1,0 +1,91 @@
+"""The findings as tables for the terminal."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from dstbc_tools.console import console, say
+from dstbc_tools.paper.rates import LAYERS, RELAYS
+
+# For each table its title, and for each column the key, heading and number format.
+_TABLES = {
+    "table1": (
+        f"Table I for {RELAYS} relays; the paper's codes have {LAYERS} layers, "
+        "and the first four are reconstructions",
+        [
+            ("design", "design", ""),
+            ("group_size", "λ", ""),
+            ("t1", "T1", ""),
+            ("t2", "T2", ""),
+            ("k", "K", ""),
+            ("rate", "rate", ".3f"),
+            ("rate_limit", "limit", ".3f"),
+            ("printed_rate", "as printed", ""),
+            ("decoder", "decoder", ""),
+            ("full_diversity", "full diversity", ""),
+        ],
+    ),
+    "rivals": (
+        "The power that the paper's code and its rival need",
+        [
+            ("figure", "figure", ""),
+            ("power_model", "power model", ""),
+            ("ber", "BER", ".0e"),
+            ("paper_db", "paper's (dB)", ".1f"),
+            ("rival_db", "rival (dB)", ".1f"),
+            ("gain_db", "gain (dB)", ".1f"),
+        ],
+    ),
+    "failures": (
+        "The code of Fig. 3 as relays fail",
+        [
+            ("relays_working", "relays working", ""),
+            ("power_db", "dB for BER 1e-4", ".1f"),
+            ("slope", "slope", ".2f"),
+            ("slope_error", "±", ".2f"),
+            ("from_db", "from dB", "g"),
+            ("to_db", "to dB", "g"),
+        ],
+    ),
+    "power_split": (
+        "The source's best share of the energy",
+        [
+            ("figure", "figure", ""),
+            ("decoder", "decoder", ""),
+            ("power_db", "P (dB)", "g"),
+            ("paper_share", "paper's share", ".2f"),
+            ("paper_ber", "BER", ".2e"),
+            ("best_share", "best share", ".2f"),
+            ("best_ber", "BER", ".2e"),
+            ("gain_db", "gain (dB)", ".2f"),
+        ],
+    ),
+    "overloaded": (
+        "MMSE on an overloaded code",
+        [
+            ("ber", "BER", ".0e"),
+            ("pic_sic_db", "pic-sic (dB)", ".1f"),
+            ("mmse_pic_sic_db", "mmse-pic-sic (dB)", ".1f"),
+            ("gain_db", "gain (dB)", ".1f"),
+        ],
+    ),
+}
+
+
+def show_findings(document: Mapping[str, Any]) -> None:
+    for name, (title, columns) in _TABLES.items():
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for _, heading, _ in columns:
+            table.add_column(heading, justify="right", overflow="fold")
+        for row in document[name]:
+            table.add_row(*(_cell(row[key], style) for key, _, style in columns))
+        say(f"\n{title}", "bold")
+        console.print(table)
+
+
+def _cell(value: Any, style: str) -> str:
+    unknown = value is None or (isinstance(value, float) and math.isnan(value))
+    return "not reached" if unknown else format(value, style)
