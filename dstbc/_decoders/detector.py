@@ -13,7 +13,8 @@ from dstbc._codes.code import Code
 from dstbc._decoders.lanes import work_space
 from dstbc._decoders.machine import run
 from dstbc._decoders.methods import DECODERS, METHODS, is_defined
-from dstbc._decoders.planning import LARGEST_GROUP, Knowledge, plan
+from dstbc._decoders.planning import Knowledge, plan
+from dstbc._decoders.sphere import LARGEST_GROUP, new_tree
 from dstbc._errors import InputError
 from dstbc._network import Network
 
@@ -118,7 +119,7 @@ class Detector:
         _check_shape("f", f, shape[:2])
         _check_shape("g", g, shape)
         self._check_projection(shape[2], tuple(network.failed))
-        constants = np.append(network.source_amplitude, network.relay_gains)
+        constants = np.array([network.source_amplitude, *network.relay_gains.tolist()])
         return self._run(Knowledge.HOPS, constants, f[:, :, None], g, y, soft)
 
     def _received(self, y: ArrayLike) -> np.ndarray:
@@ -156,14 +157,16 @@ class Detector:
         stacked = y if y.ndim == 4 else y[None]
         inputs = [_as_reals(array, single) for array in (first, second, stacked)]
         batch = stacked.shape[:2]
-        found = Detection(
-            np.empty((*batch, self.code.bits), np.uint8),
-            np.empty((*batch, len(program.llrs)), np.float32),
-            np.empty((*batch, len(program.estimates)), np.float32),
-            np.zeros(batch, bool),
-        )
-        run(program, work_space(program.rows), self.max_nodes, constants, *inputs, *found)
-        return found if y.ndim == 4 else Detection(*(array[0] for array in found))
+        packed = np.empty((*batch, -(-self.code.bits // 8)), np.uint8)
+        llrs = np.empty((*batch, len(program.llrs)), np.float32)
+        estimates = np.empty((*batch, len(program.estimates)), np.float32)
+        capped = np.zeros(batch, bool)
+        memory = work_space(program.rows)
+        tree = new_tree(program.largest_search, program.bits_per_symbol, self.max_nodes)
+        run(program, memory, tree, constants, *inputs, packed, llrs, estimates, capped)
+        padded = np.unpackbits(packed).reshape(*batch, 8 * packed.shape[2])
+        found = np.ascontiguousarray(padded[..., : self.code.bits]), llrs, estimates, capped
+        return Detection(*(array if y.ndim == 4 else array[0] for array in found))
 
 
 def decode(

@@ -22,8 +22,16 @@ class SymmetricMatrix:
             row[j] = self._rows[j][i] = Sum()
         return row[j]
 
+    def value(self, i: int, j: int) -> Value:
+        """The entry at (i, j), finished, so that later additions do not repeat its terms."""
+        total = self.entry(i, j)
+        value = self._tape.value(total)
+        total.clear()
+        total.add(value)
+        return value
+
     def row(self, i: int) -> Vector:
-        return {j: self._tape.value(total) for j, total in self._rows[i].items() if total}
+        return {j: self.value(i, j) for j, total in self._rows[i].items() if total}
 
     def add_outer(self, vector: Vector, weight: float = 1.0) -> None:
         """A += weight · v vᵀ."""
@@ -43,14 +51,12 @@ class SymmetricMatrix:
             factor = {j: self._tape.value(total, scale) for j, total in row.items() if total}
             self.add_outer(factor, -1.0)
 
-    def without(self, indices: Iterable[int]) -> "SymmetricMatrix":
-        """The Schur complement of these rows, as a new matrix."""
+    def copy(self) -> "SymmetricMatrix":
         other = SymmetricMatrix(self._tape)
         for i in self._rows:
             for j, value in self.row(i).items():
                 if j <= i:
                     other.entry(i, j).add(value)
-        other.eliminate(indices)
         return other
 
     def components(self, indices: Iterable[int]) -> tuple[tuple[int, ...], ...]:

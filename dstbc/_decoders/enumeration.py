@@ -9,17 +9,16 @@ import math
 
 import numpy as np
 
-from dstbc._decoders.lanes import Lanes, fill, load, store, where_less
-from dstbc._kernel import kernel
+from dstbc._decoders.lanes import Lanes, fill, lane_kernel, load, store, where_less
 
 
-@kernel
+@lane_kernel
 def nearest_amplitude(estimate: Lanes, pam: int) -> Lanes:
     """The nearest of ±1, ±3, ..., ±(pam - 1); one of them even for NaN."""
     return max(min(2.0 * math.floor(0.5 * estimate) + 1.0, pam - 1.0), 1.0 - pam)
 
 
-@kernel
+@lane_kernel
 def enumerate_group(
     memory: np.ndarray, problem: int, result: int, size: int, bits: int, soft: bool
 ) -> None:
@@ -70,12 +69,12 @@ def enumerate_group(
             _write_llrs(memory, least + i * pam, result + size + i * bits, bits)
 
 
-@kernel
+@lane_kernel
 def _amplitude(digits: int, pam: int) -> float:
     return 2.0 * (digits & (pam - 1)) - (pam - 1.0)
 
 
-@kernel
+@lane_kernel
 def _write_llrs(memory: np.ndarray, least: int, result: int, bits: int) -> None:
     """One symbol's LLRs, most significant bit first, from the least metric at each level."""
     for bit in range(bits):

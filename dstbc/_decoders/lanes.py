@@ -25,11 +25,21 @@ from numba.extending import (
     type_callable,
 )
 
+from dstbc._kernel import Function, kernel
+
 LANES = 16
 
 Lanes = Any  # For annotations: the type exists only in compiled code.
 
+_intrinsic: Callable[..., Any] = intrinsic  # Its own annotations miscount the arguments.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def lane_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, and so is spared counting references to its arrays."""
+    compiled: Any = kernel(function)
+    compiled.targetoptions["_nrt"] = False
+    return compiled
 
 
 def work_space(rows: int) -> np.ndarray:
@@ -81,10 +91,10 @@ def _define(function: Callable[..., Any], arity: int, emit: Callable[..., Any]) 
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    def emit(builder: Any, *operands: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-        return builder.call(function, [a])
+        return builder.call(function, operands)
 
     return emit
 
@@ -108,13 +118,13 @@ _define(math.sqrt, 1, _llvm_function("sqrt"))
 _define(math.floor, 1, _llvm_function("floor"))
 
 
-@intrinsic
+@_intrinsic
 def fill(typing_context: Any, number: Any) -> Any:
     """`fill(number)`: the number in every lane."""
     return _lanes(_lanes), lambda context, builder, signature, operands: operands[0]
 
 
-@intrinsic
+@_intrinsic
 def where_less(typing_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`where_less(a, b, then, otherwise)`: `then` in the lanes where a < b, else `otherwise`."""
 
@@ -124,12 +134,23 @@ def where_less(typing_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -
     return _lanes(_lanes, _lanes, _lanes, _lanes), emit
 
 
+@_intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """`multiply_add(a, b, c)`: a·b + c, in one instruction where the processor has it."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return _llvm_function("fmuladd")(builder, *operands)
+
+    return _lanes(_lanes, _lanes, _lanes), emit
+
+
 def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
     start = context.make_array(signature.args[0])(context, builder, operands[0]).data
-    return builder.gep(builder.bitcast(start, _VECTOR.as_pointer()), [operands[1]])
+    offset = builder.mul(operands[1], operands[1].type(LANES))
+    return builder.bitcast(builder.gep(start, [offset]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(typing_context: Any, memory: Any, row: Any) -> Any:
     """`load(memory, row)`: a row of a C-ordered float64 array of shape (rows, LANES)."""
 
@@ -139,7 +160,7 @@ def load(typing_context: Any, memory: Any, row: Any) -> Any:
     return _lanes(memory, types.intp), emit
 
 
-@intrinsic
+@_intrinsic
 def store(typing_context: Any, memory: Any, row: Any, value: Any) -> Any:
     """`store(memory, row, value)`: the reverse of `load`."""
 

@@ -5,20 +5,28 @@ import math
 import numpy as np
 
 from dstbc._decoders.enumeration import enumerate_group, nearest_amplitude
-from dstbc._decoders.lanes import LANES, Lanes, fill, load, store, where_less
+from dstbc._decoders.lanes import (
+    LANES,
+    Lanes,
+    fill,
+    lane_kernel,
+    load,
+    multiply_add,
+    store,
+    where_less,
+)
 from dstbc._decoders.program import Program
-from dstbc._decoders.sphere import LLR_LIMIT, search_sphere
+from dstbc._decoders.sphere import LLR_LIMIT, Tree, search_sphere
 from dstbc._decoders.tape import Operation
-from dstbc._kernel import kernel
 
 _ESTIMATE_LIMIT = 1e6  # keeps the estimates of symbols that nothing carries finite
 
 
-@kernel
+@lane_kernel
 def run(
     program: Program,
     memory: np.ndarray,
-    max_nodes: int,
+    tree: Tree,
     constants: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
@@ -46,42 +54,52 @@ def run(
         for r in range(len(y)):
             _to_lanes(y[r, start:stop], memory, y_row)
             begin = program.preparation if r else 0
-            _execute(program, memory, begin, max_nodes, capped[r, start:stop])
+            _execute(program, memory, begin, tree, capped[r, start:stop])
             _write_bits(program, memory, bits[r, start:stop])
             _write_floats(memory, program.llrs, LLR_LIMIT, llrs[r, start:stop])
             _write_floats(memory, program.estimates, _ESTIMATE_LIMIT, estimates[r, start:stop])
 
 
-@kernel
+@lane_kernel
 def _execute(
-    program: Program, memory: np.ndarray, begin: int, max_nodes: int, capped: np.ndarray
+    program: Program, memory: np.ndarray, begin: int, tree: Tree, capped: np.ndarray
 ) -> None:
-    instructions, operands, weights = program.instructions, program.operands, program.weights
     scratch, bits, soft = program.scratch, program.bits_per_symbol, len(program.llrs) > 0
-    for index in range(np.uint64(begin), np.uint64(len(instructions))):
-        operation, result = instructions[index, 0], np.int64(instructions[index, 1])
-        factor = np.int64(instructions[index, 2])
-        first, end = np.uint64(instructions[index, 3]), np.uint64(instructions[index, 4])
-        if operation < Operation.ENUMERATE:
-            total = fill(0.0)
-            for term in range(first, end):
-                a, b = load(memory, operands[term, 0]), load(memory, operands[term, 1])
-                total += weights[term] * a * b
-            store(memory, result, _finish(operation, total * load(memory, factor), program.pam))
+    bundles, steps = program.bundles, program.steps
+    end = np.uint64(bundles[begin - 1].end if begin else 0)
+    for index in range(np.uint64(begin), np.uint64(len(bundles))):
+        bundle = bundles[index]
+        operation, start, end = bundle.operation, end, np.uint64(bundle.end)
+        if operation >= Operation.ENUMERATE:
+            for i in range(start, end):
+                row = scratch + np.int64(i - start)
+                store(memory, row, steps[i].w0 * load(memory, steps[i].a))
+            result, size = np.int64(bundle.result), np.int64(bundle.factor)
+            if operation == Operation.ENUMERATE:
+                enumerate_group(memory, scratch, result, size, bits, soft)
+            else:
+                for lane in range(len(capped)):
+                    if not search_sphere(memory, scratch, result, size, soft, tree, lane):
+                        capped[lane] = True
             continue
-        for term in range(first, end):
-            row = scratch + np.int64(term - first)
-            store(memory, row, weights[term] * load(memory, operands[term, 0]))
-        if operation == Operation.ENUMERATE:
-            enumerate_group(memory, scratch, result, factor, bits, soft)
-        else:
-            search_sphere(memory, scratch, result, factor, bits, soft, max_nodes, capped)
+        first, second = load(memory, bundle.start), load(memory, bundle.start2)
+        for i in range(start, end):
+            step = steps[i]
+            a, b = load(memory, step.a), load(memory, step.b)
+            c, d = load(memory, step.c), load(memory, step.d)
+            first = multiply_add(step.w1 * b, d, multiply_add(step.w0 * a, c, first))
+            second = multiply_add(step.w3 * b, c, multiply_add(step.w2 * a, d, second))
+        first, second = first * load(memory, bundle.factor), second * load(memory, bundle.factor2)
+        if operation != Operation.SUM:
+            first = _apply(operation, first, 1 << bits)
+            if bundle.result2 != scratch:
+                second = _apply(operation, second, 1 << bits)
+        store(memory, bundle.result, first)
+        store(memory, bundle.result2, second)
 
 
-@kernel
-def _finish(operation: int, total: Lanes, pam: int) -> Lanes:
-    if operation == Operation.SUM:
-        return total
+@lane_kernel
+def _apply(operation: int, total: Lanes, pam: int) -> Lanes:
     if operation == Operation.INVERSE_ROOT:
         return 1.0 / math.sqrt(total)
     if operation == Operation.RECIPROCAL:
@@ -94,25 +112,34 @@ def _finish(operation: int, total: Lanes, pam: int) -> Lanes:
     return odds / (1.0 + odds)
 
 
-@kernel
+@lane_kernel
 def _to_lanes(values: np.ndarray, memory: np.ndarray, first_row: int) -> None:
     for lane in range(len(values)):
         for i in range(values.shape[1]):
             memory[np.uint64(first_row + i), lane] = values[lane, i]
 
 
-@kernel
+@lane_kernel
 def _write_bits(program: Program, memory: np.ndarray, bits: np.ndarray) -> None:
-    rows, width = program.amplitudes, program.bits_per_symbol
-    for lane in range(len(bits)):
-        for i in range(len(rows)):
-            level = (int(memory[rows[i], lane]) + program.pam - 1) >> 1
-            label = level ^ (level >> 1)
-            for bit in range(width):
-                bits[lane, np.uint64(i * width + bit)] = (label >> (width - 1 - bit)) & 1
+    """Gray labels: each bit is a sign, and folding the amplitudes about 0 shows the next one."""
+    width, byte, count = program.bits_per_symbol, fill(0.0), 0
+    total = width * len(program.amplitudes)
+    for row in program.amplitudes:
+        folded = load(memory, row)
+        for bit in range(width):
+            byte = where_less(0.0, folded, byte + (128 >> (count & 7)), byte)
+            folded = (1 << (width - 1 - bit)) - abs(folded)
+            count += 1
+            if count & 7 == 0 or count == total:
+                store(memory, program.scratch, byte)
+                for lane in range(len(bits)):
+                    bits[lane, np.uint64((count - 1) >> 3)] = memory[
+                        np.uint64(program.scratch), lane
+                    ]
+                byte = fill(0.0)
 
 
-@kernel
+@lane_kernel
 def _write_floats(memory: np.ndarray, rows: np.ndarray, limit: float, out: np.ndarray) -> None:
     """Copy `rows` into the columns of `out`, clipped to ±limit, with 0 for NaN."""
     for i in range(len(rows)):

@@ -32,14 +32,34 @@ def normal_equations(
     for row, sample in zip(rows, y, strict=True):
         system.entry(row, row).add(ONE)
         system.entry(row, RECEIVED).add(sample)
-    for matrix, gains in zip(code.relay_matrices, forwarded, strict=False):
-        for noise in (*matrix.T, *(1j * matrix.T)):
-            system.add_outer(_response(tape, noise[:, None], [gains], rows))
+    _add_forwarded_noise(tape, system, code, forwarded, rows)
     for symbol, weight in enumerate(code.weights):
         for row, value in _response(tape, weight, channel, rows).items():
             system.entry(row, symbol).add(value)
     system.eliminate(rows)
     return _before_mixing(tape, system, code.mixing)
+
+
+def _add_forwarded_noise(
+    tape: Tape, system: SymmetricMatrix, code: Code, forwarded: Gains, rows: range
+) -> None:
+    """Γ += Σ_j M_j M_jᴴ ⊗ φ_j φ_jᴴ (Proposition 3), with relays of equal M Mᴴ summed first."""
+    alike: dict[bytes, tuple[np.ndarray, SymmetricMatrix]] = {}
+    for matrix, gains in zip(code.relay_matrices, forwarded, strict=False):
+        slots = matrix @ matrix.conj().T
+        slots = np.where(np.abs(slots) > 1e-14 * np.abs(slots).max(), slots, 0) + 0.0
+        _, antennas = alike.setdefault(slots.tobytes(), (slots, SymmetricMatrix(tape)))
+        for unit in (1, 1j):
+            antennas.add_outer(_response(tape, np.array([[unit]]), [gains], range(len(gains))))
+    width = len(rows) // code.cooperation_slots
+    for slots, antennas in alike.values():
+        for column in range(width):
+            between = [[antennas.value(part, column) for part in range(width)]]
+            for slot in range(len(slots)):
+                j = rows[slot * width + column]
+                for i, value in _response(tape, slots[:, slot, None], between, rows).items():
+                    if i <= j:
+                        system.entry(i, j).add(value)
 
 
 def _response(tape: Tape, sent: np.ndarray, gains: Gains, rows: range) -> Vector:
@@ -48,6 +68,7 @@ def _response(tape: Tape, sent: np.ndarray, gains: Gains, rows: range) -> Vector
     width = len(gains[0])
     for slot, relay in np.argwhere(sent).tolist():
         weight = complex(sent[slot, relay])
+        tape.spend(width)
         for part in range(0, width, 2):
             real, imaginary = gains[relay][part : part + 2]
             row = rows[slot * width + part]

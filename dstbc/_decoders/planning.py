@@ -4,14 +4,13 @@ from enum import Enum
 from functools import lru_cache
 
 from dstbc._codes.code import Code
-from dstbc._decoders.cancellation import Canceller
+from dstbc._decoders.cancellation import cancel
 from dstbc._decoders.methods import Groups, Method, groups_for
 from dstbc._decoders.normal_equations import Gains, normal_equations
 from dstbc._decoders.program import Program, assemble
+from dstbc._decoders.sphere import LARGEST_GROUP
 from dstbc._decoders.tape import Sum, Tape, Value
 from dstbc._errors import InputError
-
-LARGEST_GROUP = 64
 
 
 class Knowledge(Enum):
@@ -45,8 +44,7 @@ def plan(
             f"this decoder would search {size} symbols together, and the limit is {LARGEST_GROUP}; "
             "use mmse-pic-sic with smaller groups, or fewer layers"
         )
-    decisions = Canceller(tape, system, code.real_symbols, code.pam, method).decide(groups, soft)
-    return assemble(tape, y[-1].register + 1, decisions, code.pam)
+    return assemble(cancel(tape, system, groups, method, code.pam, soft), y[-1].register + 1)
 
 
 def _gains(tape: Tape, code: Code, antennas: int) -> Gains:

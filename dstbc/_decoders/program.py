@@ -4,101 +4,124 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc._decoders.cancellation import Decisions
-from dstbc._decoders.tape import Instruction, Operation, Tape, Value
+from dstbc._decoders.decisions import Decisions
+from dstbc._decoders.pairing import paired, steps
+from dstbc._decoders.tape import ONE, SEARCHES, Instruction, Tape, Term, Value
 
-_SEARCHES = (Operation.ENUMERATE, Operation.SPHERE)
+# Two sums at once, each result = operation(factor · (start + its share of the steps up to `end`)).
+# For a search, `factor` is the size of the group and the steps list the operands.
+_FIELDS = ("start", "factor", "result")
+_BUNDLE = np.dtype(
+    [(name, "u4") for name in ("operation", "end", *_FIELDS, *(f"{name}2" for name in _FIELDS))]
+)
+_STEP = np.dtype(
+    [(name, "f8") for name in ("w0", "w1", "w2", "w3")] + [(name, "u4") for name in "abcd"]
+)
 
 
 class Program(NamedTuple):
     """One decoder for one code. Registers have become rows of a (rows, LANES) memory.
 
-    Row 0 holds 1 and the inputs follow it. Searches work in the rows from `scratch` on.
+    Row 0 holds 1 and the inputs follow it. The row before `scratch` holds 0, and the rest are free.
     """
 
-    instructions: np.ndarray  # (count, 5): operation, result, factor, first term, end of terms
-    operands: np.ndarray  # (terms, 2): the rows that each term multiplies
-    weights: np.ndarray  # (terms,)
-    preparation: int  # the number of leading instructions that depend on the channel alone
+    bundles: np.ndarray
+    steps: np.ndarray
+    preparation: int  # the number of leading bundles that depend on the channel alone
     amplitudes: np.ndarray  # (K,): the rows that hold the results
     llrs: np.ndarray  # (bits,), or empty for hard decisions
     estimates: np.ndarray  # (K,), or empty
-    pam: int
     bits_per_symbol: int
+    largest_search: int
     scratch: int
     rows: int
 
 
-def assemble(tape: Tape, inputs: int, decisions: Decisions, pam: int) -> Program:
-    """The part of `tape` that `decisions` need. Its first `inputs` registers keep their places."""
-    order = sorted(decisions.amplitudes)
+def assemble(decisions: Decisions, inputs: int) -> Program:
+    """The part of the tape that `decisions` need. Its first `inputs` registers stay in place."""
+    tape, order = decisions.tape, sorted(decisions.amplitudes)
     amplitudes = [decisions.amplitudes[i] for i in order]
     llrs = [llr for i in order for llr in decisions.llrs.get(i, [])]
     estimates = [decisions.estimates[i] for i in order if i in decisions.estimates]
     results = {value.register for value in amplitudes + llrs + estimates}
 
-    steps = sorted(_needed(tape, results), key=lambda step: tape.varies[step.result])
-    row_of = _allocate(steps, inputs, results, tape.varies)
-    table, end = [], 0
-    for step in steps:
-        factor = step.factor if step.operation in _SEARCHES else row_of[step.factor]
-        table.append((step.operation, row_of[step.result], factor, end, end + len(step.terms)))
-        end += len(step.terms)
-    terms = [term for step in steps for term in step.terms]
+    needed = _needed(tape, results)
+    once = list(paired([each for each in needed if not tape.varies[each.result]]))
+    again = list(paired([each for each in needed if tape.varies[each.result]]))
+    # What one codeword reads of the channel, the next reads too.
+    shared = {r for bundle in again for each in bundle for r in each.reads() if not tape.varies[r]}
+    row_of = _allocate(once + again, inputs, results | shared)
+    scratch = max(row_of.values()) + 2
+    size = max((each.factor for each in needed if each.operation in SEARCHES), default=0)
 
     def rows(values: list[Value]) -> np.ndarray:
         return np.array([row_of[value.register] for value in values], np.uint32)
 
-    scratch = max(row_of.values()) + 1
-    searches = [step for step in steps if step.operation in _SEARCHES]
     return Program(
-        instructions=np.array(table, np.uint32),
-        operands=np.array([(row_of[a], row_of[b]) for _, a, b in terms], np.uint32).reshape(-1, 2),
-        weights=np.array([weight for weight, _, _ in terms], np.float64),
-        preparation=sum(not tape.varies[step.result] for step in steps),
+        *_encode(once + again, row_of, scratch),
+        preparation=len(once),
         amplitudes=rows(amplitudes),
         llrs=rows(llrs),
         estimates=rows(estimates),
-        pam=pam,
-        bits_per_symbol=pam.bit_length() - 1,
+        bits_per_symbol=decisions.pam.bit_length() - 1,
+        largest_search=size,
         scratch=scratch,
-        rows=scratch + max((len(step.terms) + step.factor * pam for step in searches), default=0),
+        rows=scratch + size * (size + 1 + decisions.pam) + 1,
     )
 
 
-def _reads(step: Instruction) -> set[int]:
-    registers = {register for _, a, b in step.terms for register in (a, b)}
-    return registers if step.operation in _SEARCHES else registers | {step.factor}
-
-
 def _needed(tape: Tape, results: set[int]) -> list[Instruction]:
-    wanted, steps = set(results), []
-    for step in reversed(tape.instructions):
-        if not wanted.isdisjoint(range(step.result, step.result + step.results)):
-            wanted |= _reads(step)
-            steps.append(step)
-    return steps[::-1]
+    wanted, needed = set(results), []
+    for each in reversed(tape.instructions):
+        if not wanted.isdisjoint(each.writes()):
+            wanted |= each.reads()
+            needed.append(each)
+    return needed[::-1]
 
 
-def _allocate(
-    steps: list[Instruction], inputs: int, results: set[int], varies: list[bool]
-) -> dict[int, int]:
+def _allocate(bundles: list[list[Instruction]], inputs: int, kept: set[int]) -> dict[int, int]:
     """A row for each register. Rows are used again, so that the memory fits the fastest cache."""
-    reads = [_reads(step) for step in steps]
-    last_read = {register: index for index, read in enumerate(reads) for register in read}
-    kept = results | set(range(inputs))
-    for step, read in zip(steps, reads, strict=True):
-        if varies[step.result]:  # What it reads of the channel, the next codeword reads too.
-            kept.update(register for register in read if not varies[register])
-
     row_of = {register: register for register in range(inputs)}
+    kept = kept | row_of.keys()
+    reads = [set().union(*(each.reads() for each in bundle)) - kept for bundle in bundles]
+    last_read = {register: index for index, read in enumerate(reads) for register in read}
     free: list[int] = []
     top = inputs
-    for index, (step, read) in enumerate(zip(steps, reads, strict=True)):
-        free += [row_of[register] for register in read - kept if last_read[register] == index]
-        if free and step.results == 1:
-            row_of[step.result] = free.pop()
-        else:
-            row_of.update({step.result + i: top + i for i in range(step.results)})
-            top += step.results
+    for index, bundle in enumerate(bundles):
+        free += [row_of[register] for register in reads[index] if last_read[register] == index]
+        for each in bundle:
+            if free and each.results == 1:
+                row_of[each.result] = free.pop()
+            else:
+                row_of.update({register: top + i for i, register in enumerate(each.writes())})
+                top += each.results
     return row_of
+
+
+def _encode(
+    bundles: list[list[Instruction]], row_of: dict[int, int], scratch: int
+) -> tuple[np.ndarray, np.ndarray]:
+    zero = scratch - 1
+
+    def head(each: Instruction) -> tuple[tuple[int, int, int], list[Term]]:
+        """The start, factor and result, and the terms that are left for steps."""
+        (weight, a, b), *rest = each.terms or [(0.0, 0, 0)]
+        if weight == 1 and a == ONE.register:
+            return (row_of[b], row_of[each.factor], row_of[each.result]), rest
+        if weight == 1 and each.factor == ONE.register and not rest:
+            return (row_of[a], row_of[b], row_of[each.result]), []
+        return (zero, row_of[each.factor], row_of[each.result]), each.terms
+
+    heads: list[tuple] = []
+    body: list[tuple] = []
+    for first, *others in bundles:
+        second_head, second_terms = head(others[0]) if others else ((0, 0, scratch), [])
+        if first.operation in SEARCHES:
+            first_head = (zero, first.factor, row_of[first.result])
+            body += [(weight, 0, 0, 0, row_of[a], 0, 0, 0) for weight, a, _ in first.terms]
+        else:
+            first_head, first_terms = head(first)
+            for weights, operands in steps(first_terms, second_terms):
+                body.append((*weights, *map(row_of.get, operands)))
+        heads.append((first.operation, len(body), *first_head, *second_head))
+    return np.array(heads, _BUNDLE), np.array(body, _STEP)

@@ -5,61 +5,91 @@ Q may be singular. With a ridge ε, RᵀR = Q + εI and Rᵀw = b, the metric is
     ‖w - Ru‖² + ε Σ ((pam - 1)² - u_i²).
 
 No term is negative, so a depth-first search that drops a branch once its partial sum is too large
-finds the exact minimum for any ε > 0. The noise level is the ε that prunes best.
+finds the exact minimum for any ε > 0. The noise level, which prunes well, follows b in the rows.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dstbc._kernel import kernel
+from dstbc._decoders.lanes import lane_kernel
 
+LARGEST_GROUP = 64
 LLR_LIMIT = 32.0
 
 
-@kernel
+class Tree(NamedTuple):
+    """A search's cap and work space. All arrays but `factor` have one entry for each depth."""
+
+    max_nodes: int
+    factor: np.ndarray  # [R w]
+    path: np.ndarray
+    rivals: np.ndarray  # (depth, bit): the least metric of a point that differs from the best there
+
+
+_DEPTH = np.dtype(
+    [
+        ("symbol", "i8"),  # its place in the group
+        ("best", "i8"),  # its level at the best point so far
+        ("level", "i8"),  # its level on the present path
+        ("below", "i8"),  # the next levels to try, on either side of `centre`
+        ("above", "i8"),
+        ("centre", "f8"),
+        ("target", "f8"),  # w, less the part of the symbols above it
+        ("partial", "f8"),  # the metric of the symbols above it
+    ]
+)
+
+
+def new_tree(size: int, bits: int, max_nodes: int) -> Tree:
+    """For groups of up to `size` symbols of `bits` bits."""
+    return Tree(
+        max_nodes, np.empty((size, size + 1)), np.empty(size, _DEPTH), np.empty((size, bits))
+    )
+
+
+@lane_kernel
 def search_sphere(
-    memory: np.ndarray,
-    problem: int,
-    result: int,
-    size: int,
-    bits: int,
-    soft: bool,
-    max_nodes: int,
-    capped: np.ndarray,
-) -> None:
-    """Search as many lanes as `capped` has, and set it where `max_nodes` were not enough."""
-    factor, order = np.empty((size, size + 1)), np.empty(size, np.int64)
-    best, least = np.empty(size, np.int64), np.empty((size, bits, 2))
-    for lane in range(len(capped)):
-        ridge = memory[problem + size * size + size, lane]
-        for i in range(size):
-            for j in range(size):
-                factor[i, j] = memory[problem + i * size + j, lane]
-            factor[i, i] += ridge
-            factor[i, size] = memory[problem + size * size + i, lane]
-        _sorted_cholesky(factor, order)
-        if not _walk(factor, ridge, LLR_LIMIT if soft else 0.0, max_nodes, best, least):
-            capped[lane] = True
+    memory: np.ndarray, problem: int, result: int, size: int, soft: bool, tree: Tree, lane: int
+) -> bool:
+    """Search one lane; False if it stopped at the cap."""
+    factor, bits = tree.factor, tree.rivals.shape[1]
+    ridge = memory[problem + size * size + size, lane]
+    for i in range(size):
+        for j in range(size):
+            factor[i, j] = memory[problem + i * size + j, lane]
+        factor[i, i] += ridge
+        factor[i, size] = memory[problem + size * size + i, lane]
+        tree.path[i].symbol, tree.path[i].best = i, 0
+    _sorted_cholesky(factor, tree.path, size)
+
+    metric, finished = _walk(tree, size, ridge, math.inf, 0.0)
+    if soft:
         for k in range(size):
-            memory[result + order[k], lane] = 2 * best[k] - ((1 << bits) - 1)
-            for bit in range(bits if soft else 0):
-                llr = max(min(least[k, bit, 1] - least[k, bit, 0], LLR_LIMIT), -LLR_LIMIT)
-                memory[result + size + (order[k] + 1) * bits - 1 - bit, lane] = llr
-
-
-@kernel
-def _sorted_cholesky(matrix: np.ndarray, order: np.ndarray) -> None:
-    """Turn [A b] into [R w], taking the weakest symbol first so that it is searched last."""
-    size = len(order)
+            for bit in range(bits):
+                tree.rivals[k, bit] = metric + LLR_LIMIT
+        metric, all_rivals = _walk(tree, size, ridge, metric, LLR_LIMIT)
+        finished &= all_rivals
     for k in range(size):
-        order[k] = k
+        symbol, level = tree.path[k].symbol, tree.path[k].best
+        memory[result + symbol, lane] = 2 * level + 1 - (1 << bits)
+        for bit in range(bits if soft else 0):
+            sign = 1 - 2 * (((level ^ (level >> 1)) >> bit) & 1)
+            row = result + size + (symbol + 1) * bits - 1 - bit
+            memory[row, lane] = sign * (tree.rivals[k, bit] - metric)
+    return finished
+
+
+@lane_kernel
+def _sorted_cholesky(matrix: np.ndarray, path: np.ndarray, size: int) -> None:
+    """Turn [A b] into [R w], taking the weakest symbol first so that it is searched last."""
     for k in range(size):
         weakest = k
         for i in range(k + 1, size):
             if matrix[i, i] < matrix[weakest, weakest]:
                 weakest = i
-        order[k], order[weakest] = order[weakest], order[k]
+        path[k].symbol, path[weakest].symbol = path[weakest].symbol, path[k].symbol
         for i in range(size):
             matrix[i, k], matrix[i, weakest] = matrix[i, weakest], matrix[i, k]
         scale = 1.0 / math.sqrt(matrix[weakest, k])
@@ -70,78 +100,74 @@ def _sorted_cholesky(matrix: np.ndarray, order: np.ndarray) -> None:
                 matrix[i, j] -= matrix[k, i] * matrix[k, j]
 
 
-@kernel
-def _walk(
-    factor: np.ndarray,
-    ridge: float,
-    margin: float,
-    max_nodes: int,
-    best: np.ndarray,
-    least: np.ndarray,
-) -> bool:
-    """Walk the tree from the last symbol to the first, nearest level first; True if it finished.
+@lane_kernel
+def _walk(tree: Tree, size: int, ridge: float, best: float, margin: float) -> tuple[float, bool]:
+    """Walk from the last symbol to the first, nearest level first.
 
-    Fills `best` with the levels of the best point, and `least[symbol, bit, value]` with the least
-    metric of a point with that bit at that value, where that is within `margin` of the best.
+    With no `margin` it looks for a point better than `best`, and with one for that point's rivals.
+    It gives the best metric, and whether the walk ended before the cap.
     """
-    size, top = len(best), (1 << least.shape[1]) - 1
-    levels, below, above = np.zeros(size, np.int64), best.copy(), best.copy()
-    target, centre, partial = np.zeros(size), np.zeros(size), np.zeros(size + 1)
-    best[:], least[:] = 0, math.inf
-    best_metric, k, entering = math.inf, size - 1, True
-    for _ in range(max_nodes):
-        if entering:
-            target[k] = factor[k, size]
-            for j in range(k + 1, size):
-                target[k] -= factor[k, j] * (2 * levels[j] - top)
-            # The level at which this symbol's term, a parabola, is least.
-            curvature = max(factor[k, k] * factor[k, k] - ridge, 1e-9 * ridge)
-            centre[k] = 0.5 * (factor[k, k] * target[k] / curvature + top)
-            below[k] = int(min(centre[k], top)) if centre[k] > 0 else 0
-            above[k] = below[k] + 1
-        if below[k] >= 0 and (above[k] > top or 2 * centre[k] < below[k] + above[k]):
-            levels[k], below[k] = below[k], below[k] - 1
+    factor, path, top = tree.factor, tree.path, (1 << tree.rivals.shape[1]) - 1
+    k = size - 1
+    _enter(tree, size, k, 0.0, ridge)
+    for _ in range(tree.max_nodes):
+        node = path[k]
+        if node.below >= 0 and (node.above > top or 2 * node.centre < node.below + node.above):
+            node.level, node.below = node.below, node.below - 1
         else:
-            levels[k], above[k] = above[k], above[k] + 1
-        u = 2 * levels[k] - top
-        error = target[k] - factor[k, k] * u
-        metric = partial[k] = partial[k + 1] + error * error + ridge * (top * top - u * u)
+            node.level, node.above = node.above, node.above + 1
+        u = 2 * node.level - top
+        error = node.target - factor[k, k] * u
+        metric = node.partial + error * error + ridge * (top * top - u * u)
 
-        inside = levels[k] <= top and metric < best_metric + margin
-        if inside and metric > best_metric:
-            inside = _can_improve(least, levels, k, metric)
-        entering = inside and k > 0
-        if entering:
-            k -= 1
-        elif inside:
-            _note_point(least, levels, metric)
-            if metric < best_metric:
-                best_metric = metric
-                for j in range(size):
-                    best[j] = levels[j]
-        elif k == size - 1:
-            return True
-        else:
+        if node.level > top or not metric < best + margin:  # Its remaining siblings are worse.
             k += 1
-    return False
+            if k == size:
+                return best, True
+        elif margin and not _has_rival(tree, size, k, metric):
+            continue
+        elif k > 0:
+            k -= 1
+            _enter(tree, size, k, metric, ridge)
+        elif margin:
+            _note_rival(tree, size, metric)
+        else:
+            best = metric
+            for j in range(size):
+                path[j].best = path[j].level
+    return best, False
 
 
-@kernel
-def _can_improve(least: np.ndarray, levels: np.ndarray, depth: int, metric: float) -> bool:
-    """Could a point with the levels after `depth`, and at least this metric, lower `least`?"""
-    for k in range(len(levels)):
-        label = levels[k] ^ (levels[k] >> 1)
-        for bit in range(least.shape[1]):
-            value = (label >> bit) & 1
-            if metric < least[k, bit, value] or (k <= depth and metric < least[k, bit, 1 - value]):
+@lane_kernel
+def _enter(tree: Tree, size: int, k: int, partial: float, ridge: float) -> None:
+    """Start on depth k, around the level at which its term, a parabola, is least."""
+    factor, node, top = tree.factor, tree.path[k], (1 << tree.rivals.shape[1]) - 1
+    target = factor[k, size]
+    for j in range(k + 1, size):
+        target -= factor[k, j] * (2 * tree.path[j].level - top)
+    curvature = max(factor[k, k] * factor[k, k] - ridge, 1e-9 * ridge)
+    centre = 0.5 * (factor[k, k] * target / curvature + top)
+    node.target, node.partial, node.centre = target, partial, centre
+    node.below = int(min(centre, top)) if centre > 0 else 0
+    node.above = node.below + 1
+
+
+@lane_kernel
+def _has_rival(tree: Tree, size: int, depth: int, metric: float) -> bool:
+    """Could a point under this node, whose metric is at least `metric`, be a better rival?"""
+    for k in range(size):
+        differing = tree.path[k].level ^ tree.path[k].best
+        differing = differing ^ (differing >> 1) if k >= depth else -1
+        for bit in range(tree.rivals.shape[1]):
+            if (differing >> bit) & 1 and metric < tree.rivals[k, bit]:
                 return True
     return False
 
 
-@kernel
-def _note_point(least: np.ndarray, levels: np.ndarray, metric: float) -> None:
-    for k in range(len(levels)):
-        label = levels[k] ^ (levels[k] >> 1)
-        for bit in range(least.shape[1]):
-            value = (label >> bit) & 1
-            least[k, bit, value] = min(least[k, bit, value], metric)
+@lane_kernel
+def _note_rival(tree: Tree, size: int, metric: float) -> None:
+    for k in range(size):
+        differing = tree.path[k].level ^ tree.path[k].best
+        for bit in range(tree.rivals.shape[1]):
+            if ((differing ^ (differing >> 1)) >> bit) & 1:
+                tree.rivals[k, bit] = min(tree.rivals[k, bit], metric)

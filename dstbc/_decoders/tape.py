@@ -30,6 +30,9 @@ class Operation(IntEnum):
     SPHERE = 6
 
 
+SEARCHES = (Operation.ENUMERATE, Operation.SPHERE)
+
+
 class Value(NamedTuple):
     """A known multiple of a register, whose content is known only at run time."""
 
@@ -52,6 +55,13 @@ class Instruction(NamedTuple):
     results: int
     factor: int  # a register; for a search, the size of the group
     terms: list[Term]
+
+    def reads(self) -> set[int]:
+        registers = {register for _, a, b in self.terms for register in (a, b)}
+        return registers if self.operation in SEARCHES else registers | {self.factor}
+
+    def writes(self) -> range:
+        return range(self.result, self.result + self.results)
 
 
 class Sum(dict[tuple[int, int], float]):

@@ -1,0 +1,71 @@
+"""Deciding one group after another, on a tape."""
+
+from dataclasses import dataclass, field
+
+from dstbc._decoders.elimination import SymmetricMatrix
+from dstbc._decoders.normal_equations import RECEIVED
+from dstbc._decoders.tape import ONE, Operation, Sum, Tape, Value
+
+_MAX_ENUMERATED = 1024  # points in a group; a sphere search is faster beyond
+
+
+@dataclass
+class Decisions:
+    """What has been found for each PAM symbol. Hard decoding fills only `amplitudes`."""
+
+    tape: Tape
+    pam: int
+    soft: bool
+    ridge: Value  # what was added to the diagonal
+    vanishing: Value  # a ridge too small to matter
+    noise_level: Value  # the ridge of the MMSE filter
+    amplitudes: dict[int, Value] = field(default_factory=dict)
+    llrs: dict[int, list[Value]] = field(default_factory=dict)
+    estimates: dict[int, Value] = field(default_factory=dict)
+    error_powers: dict[int, Value] = field(default_factory=dict)  # E(u - decision)²
+
+    def decide(self, system: SymmetricMatrix, group: tuple[int, ...], excess: Value) -> None:
+        """Minimise uᵀQu - 2bᵀu, where the noise is 1 + `excess` times what the system assumes."""
+        for i in group:
+            system.entry(i, i).add(self.ridge, ONE, -1.0)
+        results = self._search(system, group)
+        self.amplitudes.update(zip(group, results, strict=False))
+        if self.soft:
+            bits = self.pam.bit_length() - 1
+            for place, i in enumerate(group):
+                self._weigh(i, results[len(group) + place * bits :][:bits], excess)
+                self._estimate(system, group, i)
+
+    def _search(self, system: SymmetricMatrix, group: tuple[int, ...]) -> list[Value]:
+        """The best amplitudes, followed if `soft` by their bits' LLRs."""
+        size, inverse = len(group), self._reciprocal(system, group[-1])
+        if size == 1 and not self.soft:
+            return [self.tape.apply(Operation.SLICE, system.entry(group[0], RECEIVED), inverse)]
+        operands = [system.value(i, j) for i in group for j in group]
+        operands += [system.value(i, RECEIVED) for i in group]
+        results = size * (self.pam.bit_length() if self.soft else 1)
+        if size == 1 or self.pam**size <= _MAX_ENUMERATED:
+            return self.tape.search(Operation.ENUMERATE, size, [*operands, inverse], results)
+        return self.tape.search(Operation.SPHERE, size, [*operands, self.noise_level], results)
+
+    def _weigh(self, symbol: int, llrs: list[Value], excess: Value) -> None:
+        tape = self.tape
+        trust = (
+            tape.apply(Operation.RECIPROCAL, Sum().add(ONE).add(excess)) if excess.scale else ONE
+        )
+        self.llrs[symbol] = [tape.product(llr, trust) for llr in llrs]
+        # With Gray labels, a wrong bit nearly always means a neighbour, at a distance of 2.
+        doubts = [tape.apply(Operation.DOUBT, Sum().add(llr)) for llr in self.llrs[symbol]]
+        self.error_powers[symbol] = tape.value(Sum.of((doubt, ONE.times(4.0)) for doubt in doubts))
+
+    def _estimate(self, system: SymmetricMatrix, group: tuple[int, ...], symbol: int) -> None:
+        """The symbol's least-squares value, with the rest of its group at their decisions."""
+        rest = Sum().add(system.value(symbol, RECEIVED))
+        for j in set(group) - {symbol}:
+            rest.add(system.value(symbol, j), self.amplitudes[j], -1.0)
+        inverse = self._reciprocal(system, symbol)
+        self.estimates[symbol] = self.tape.apply(Operation.SUM, rest, inverse)
+
+    def _reciprocal(self, system: SymmetricMatrix, symbol: int) -> Value:
+        diagonal = Sum(system.entry(symbol, symbol)).add(self.vanishing)
+        return self.tape.apply(Operation.RECIPROCAL, diagonal)
