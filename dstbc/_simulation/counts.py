@@ -55,10 +55,14 @@ class ErrorCount:
         if n < 2 or errors == self.bits:
             return 0.0, 1.0
         spread = (self.squared_errors - errors**2 / n) * n / (n - 1) / (1 - self.ber)
-        # A few errors say little about the size of bursts: add one from a half-wrong trial.
-        burst = max(1, (spread + self.bits / n / 2) / (errors + 1))
-        burst *= (stdtrit(n - 1, 0.975) / ndtri(0.975)) ** 2
-        return _interval(errors / burst, self.bits / burst)
+        few_trials = (stdtrit(n - 1, 0.975) / ndtri(0.975)) ** 2
+        seen = few_trials * max(1, spread / errors)
+        # A few errors say little of how large bursts get: allow for one from a half-wrong trial.
+        feared = max(seen, few_trials * (spread + self.bits / n / 2) / (errors + 1))
+        return (
+            _interval(errors / seen, self.bits / seen)[0],
+            _interval(errors / feared, self.bits / feared)[1],
+        )
 
     @property
     def trial_error_rate(self) -> float:

@@ -14,7 +14,6 @@ from matplotlib.lines import Line2D
 from dstbc import Curve, Sweep
 from dstbc_tools.result_files import write_whole
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "os^DPXh*"
@@ -39,7 +38,7 @@ def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
 def draw_rates(
     axes: Axes, x: Sequence[float], rows: Sequence[Sequence[float]], style: dict[str, Any]
 ) -> None:
-    """Draw (rate, low, high) at each x. Where no error was seen, a triangle marks the upper bound."""
+    """Draw (rate, low, high) at each x. With no error seen, a triangle marks the upper bound."""
     at, (rate, low, high) = np.array(x), np.array(rows).T
     seen, bounded = rate > 0, rate == 0
     bars = np.array([rate - low, high - rate])[:, seen]
@@ -75,7 +74,6 @@ def finish(
     x_label: str,
     y_label: str,
     entries: Sequence[tuple[str, dict[str, Any]]],
-    legend_place: Any = "lower left",
 ) -> None:
     if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_ylim(1e-6, 1)  # A logarithmic axis cannot scale itself to nothing.
@@ -84,7 +82,7 @@ def finish(
     axes.grid(which="minor", color="0.93", linewidth=0.4)
     axes.set_axisbelow(True)
     handles = [Line2D([], [], **style) for _, style in entries]
-    legend = axes.legend(handles, ["x"] * len(entries), fontsize=8, loc=legend_place)
+    legend = axes.legend(handles, ["x"] * len(entries), fontsize=8, loc="best")
     # Set afterwards, so that a label with $ or a leading _ stays text.
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dstbc import Link, Sweep
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_PLOTS = (".png", ".pdf", ".svg")
 _COUNT = click.IntRange(min=1)
 
 
@@ -88,15 +89,14 @@ def ber(settings: LinkSettings, air: ImpairmentSettings, **options: Any) -> None
     command resumes. The same seed gives the same numbers for any number of workers.
     """
     from dstbc_tools.result_files import check_result_path
-    from dstbc_tools.sweep_plots import PLOT_SUFFIXES
     from dstbc_tools.sweep_running import Checkpoint, open_place, run_sweep
     from dstbc_tools.sweep_tables import sweep_tables
 
     chosen = _chosen_settings(settings, options)
     sweep = _sweep([LinkSettings(given).link() for given in chosen], settings, air, options)
     for path in options["out"]:
-        inputs = [given["code"] for given in chosen if "code" in given]
-        check_result_path(path, (".json", ".csv", *PLOT_SUFFIXES), inputs)
+        inputs = [*settings.files, *(given["code"] for given in chosen if "code" in given)]
+        check_result_path(path, (".json", ".csv", *_PLOTS), inputs)
     stores = [path for path in options["out"] if path.suffix.lower() == ".json"]
     checkpoint = Checkpoint(sweep, _only_one(stores))
     checkpoint.resume()
@@ -195,12 +195,13 @@ def _refuse(options: dict[str, Any], names: Sequence[str], level: str) -> None:
 
 def _write(sweep: Sweep, paths: Sequence[Path]) -> None:
     from dstbc_tools.result_files import write_csv
-    from dstbc_tools.sweep_plots import PLOT_SUFFIXES, save_figure, sweep_figure
     from dstbc_tools.sweep_tables import csv_rows
 
     for path in paths:
         if path.suffix.lower() == ".csv":
             write_csv(path, csv_rows(sweep))
-        elif path.suffix.lower() in PLOT_SUFFIXES:
+        elif path.suffix.lower() in _PLOTS:
+            from dstbc_tools.sweep_plots import save_figure, sweep_figure
+
             save_figure(sweep_figure(sweep), path)
         say(f"Wrote {path}")

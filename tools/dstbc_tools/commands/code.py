@@ -35,7 +35,7 @@ def code(settings: LinkSettings, list_designs: bool, out: Path | None, as_json: 
         return print_json({"designs": DESIGNS}) if as_json else show_designs()
     link = settings.link()
     if out:
-        check_result_path(out, [".json"], [settings.given["code"]] if link.custom_code else [])
+        check_result_path(out, [".json"], settings.files)
     checked = link.code.without_relays(link.failed)
     document = code_document(link, checked, check_diversity(checked))
     if as_json:

@@ -46,6 +46,6 @@ def _against_share(sweeps: Mapping[str, Sweep]) -> Figure:
         line: dict[str, Any] = {"color": "0.4", "linestyle": ":", "linewidth": 1.2}
         axes.axvline(paper_share(paper), **line)
         entries.append(("the paper's split", line))
-        finish(axes, "The source's share of the energy", "Bit error rate", entries, "upper right")
+        finish(axes, "The source's share of the energy", "Bit error rate", entries)
         axes.set_title(f"The code of Fig. {preset[-1]} at {paper.power_db[0]:g} dB")
     return figure

@@ -31,9 +31,9 @@ def studies(seed: int, quick: bool) -> dict[str, Sweep]:
 
     return {
         **{preset: curves(_contest(preset), _POWERS[preset]) for preset in PRESETS},
-        "failures": curves(_failures(), np.arange(10, 55, 3)),
+        "failures": curves(_failures(), np.arange(10, 40, 3)),
         **{f"power-split-{preset}": split(preset) for preset in PRESETS},
-        "overloaded": curves(_overloaded(), np.arange(16, 48, 2)),
+        "overloaded": curves(_overloaded(), np.arange(16, 44, 2)),
     }
 
 
@@ -51,7 +51,7 @@ def _contest(preset: str) -> dict[str, Link]:
 
 def _failures() -> dict[str, Link]:
     link = Link.preset("fig3", decoder="pic-sic")
-    return {f"{link.relays - a} relays working": link.replace(failed=range(a)) for a in range(5)}
+    return {f"{link.relays - a} relays working": link.replace(failed=range(a)) for a in range(4)}
 
 
 def _shares(preset: str) -> list[SymbolLevel]:

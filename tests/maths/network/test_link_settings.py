@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+
+from dstbc import InputError, Link, named_code
+
+
+@pytest.mark.parametrize(
+    ("changes", "cure"),
+    [
+        ({"relays": 5}, "use 4 or 6, or the design alamouti-odd"),
+        ({"group_size": 4}, "at most 3"),
+        ({"pam": 6}, "power of two"),
+        ({"pam": 4.0}, "power of two"),
+        ({"failed": [6]}, "from 0 to 5"),
+        ({"failed": range(6)}, "at least one"),
+        ({"failed": 2}, "list of relay indices"),
+        ({"antennas": 0}, "from 1 to 32"),
+        ({"relays": "6"}, "whole number"),
+        ({"layers": True}, "whole number"),
+        ({"layers": 10**9}, "fewer layers"),
+        ({"power_db": float("nan")}, "from -100 to 120"),
+        ({"decoder": "sic"}, "pic-sic"),
+        ({"design": "golden"}, "alamouti, scalar"),
+        ({"design": "toeplitz", "group_size": 3}, "toeplitz has group size 1"),
+        ({"design": "rate-3/4", "relays": 5}, "multiple of 3 or 4"),
+        ({"fec": 0.5}, "none, 1/2"),
+        ({"colour": 1}, "unknown key"),
+    ],
+)
+def test_impossible_settings_name_what_would_work(changes, cure):
+    with pytest.raises(InputError, match=cure):
+        Link.preset("fig3", **changes)
+
+
+def test_the_presets_carry_two_bits_a_slot():
+    assert Link() == Link.preset("fig3")
+    for name, rate in (("fig2", 1 / 3), ("fig3", 1 / 2)):
+        code = Link.preset(name).code
+        assert (code.rate, code.bits) == (rate, 2 * (code.broadcast_slots + code.cooperation_slots))
+
+
+def test_a_design_brings_the_sizes_that_it_fixes():
+    link = Link.preset("fig2", design="rajan-rajan")
+    assert (link.relays, link.group_size, link.layers, link.pam, link.antennas) == (8, 4, 1, 8, 1)
+
+
+def test_a_custom_code_sets_the_sizes_until_a_design_replaces_it():
+    link = Link(custom_code=named_code("yi-kim", 4, pam=2))
+    assert (link.design, link.relays, link.pam) == ("custom", 4, 2)
+    assert link.replace(pam=16).code.pam == 16
+    assert link.replace(design="scalar").custom_code is None
+    assert Link.from_dict(json.loads(json.dumps(link.to_dict()))) == link
+
+
+def test_stored_settings():
+    link = Link(relays=np.int64(4), failed=[2, 0, 2], power_db=np.float32(20))
+    assert json.loads(json.dumps(link.to_dict()))["failed"] == [0, 2]
+    assert Link.from_dict({"version": 1, "relays": 4, "failed": [0, 2], "power_db": 20}) == link
+    with pytest.raises(InputError, match="upgrade"):
+        Link.from_dict({"version": 2, "something_new": 1})

@@ -1,0 +1,30 @@
+"""`dstbc reproduce` in full: its time, and the findings that the manual states."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+
+import timing
+
+if __name__ == "__main__":
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "dstbc_tools", "reproduce", "--out", folder, "--json"]
+        found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    # A rate that a curve did not reach has no gain.
+    gains = [row["gain_db"] or 0 for row in found["rivals"]]
+    claims = {
+        "every curve of Figs. 2 and 3 reaches 1e-5, and the paper's code first": min(gains) > 0,
+        "MMSE gains 8 dB on the overloaded code": found["overloaded"][-1]["gain_db"] >= 8,
+        "the paper's power split is within 0.2 dB of the best": all(
+            abs(row["gain_db"]) < 0.2 for row in found["power_split"]
+        ),
+    }
+    timing.print_table(
+        f"dstbc reproduce took {time.perf_counter() - start:.0f} s on {timing.machine()}",
+        ["claim", "holds"],
+        [[claim, "yes" if holds else "NO"] for claim, holds in claims.items()],
+    )
+    sys.exit(not all(claims.values()))
