@@ -30,9 +30,8 @@ class Backlog:
                 self._store = np.empty((size + size // 4, kept.shape[1]), np.complex64)
             self._store[: len(kept)], self._origin = kept, self._needed
         new = self[self.end : self.end + len(chunk)]
-        new[:] = chunk
         self.end += len(chunk)
-        if _count_wild(new.view(np.float32).ravel()):
+        if _copy(_parts(chunk), new.view(np.float32).ravel()):
             bad = ~(np.maximum(np.abs(new.real), np.abs(new.imag)) <= np.float32(_LARGEST))
             new[bad] = 0
             self.bad_samples += int(bad.any(axis=1).sum())
@@ -60,9 +59,19 @@ class Backlog:
         raise InputError(f"a chunk must be shaped {wanted}, not {chunk.shape}")
 
 
+def _parts(chunk: np.ndarray) -> np.ndarray:
+    """Real and imaginary parts, flat and read-only, so that one compiled kernel serves all."""
+    with np.errstate(over="ignore"):
+        parts = np.require(chunk, np.complex64, ["C", "A"]).view(np.float32).ravel()
+    parts.flags.writeable = False
+    return parts
+
+
 @kernel
-def _count_wild(parts: np.ndarray) -> int:
+def _copy(source: np.ndarray, target: np.ndarray) -> int:
+    """Copy, and count the values that are not within ±_LARGEST."""
     count = 0
-    for index in range(len(parts)):
-        count += not abs(parts[index]) <= np.float32(_LARGEST)
+    for index in range(len(source)):
+        target[index] = source[index]
+        count += not abs(source[index]) <= np.float32(_LARGEST)
     return count

@@ -36,9 +36,4 @@ class Decoder(Block):
         return self._decode(self._listener.last_bursts())
 
     def _decode(self, bursts: Iterator[tuple[int, Reception]]) -> list[Frame]:
-        frames = []
-        for start, reception in bursts:
-            frames.append(self._destination.receive(reception, start, self._received))
-            if frames[-1].ok:
-                self._listener.skip()
-        return frames
+        return [self._destination.receive(heard, start, self._received) for start, heard in bursts]

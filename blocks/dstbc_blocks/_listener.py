@@ -6,15 +6,21 @@ import numpy as np
 
 from dstbc._modem.layout import Burst
 from dstbc._modem.ofdm import SYMBOL
-from dstbc._modem.preamble import PREAMBLE_SYMBOLS, STRIDE, find_repetition, match_signs
+from dstbc._modem.preamble import (
+    CERTAIN,
+    POSSIBLE,
+    PREAMBLE_SYMBOLS,
+    STRIDE,
+    find_repetition,
+    match_signs,
+    signs,
+)
 from dstbc._modem.synchronisation import MARGIN, Reception, synchronise
 from dstbc_blocks._backlog import Backlog
 
-# Preamble scores, in a spread of 0.1 for other signals. Between the two, the pilots decide.
-_POSSIBLE, _CERTAIN = 0.4, 0.72
-_COHERENT = 0.13
+_COHERENT = 0.13  # What the pilots reach at an SNR of -8 dB.
 _PREAMBLE = PREAMBLE_SYMBOLS * SYMBOL
-_SEARCH = 1 << 13
+_SEARCH = 1 << 14
 
 
 class Listener:
@@ -28,11 +34,7 @@ class Listener:
         self._candidate: tuple[float, float] | None = None  # Score and frequency at the position.
 
     def bursts(self, chunk: np.ndarray) -> Iterator[tuple[int, Reception]]:
-        """Take a chunk, and yield the start and the reception of each burst that is now whole.
-
-        The search goes on inside a burst, since samples may have been dropped from it, unless the
-        caller calls `skip`.
-        """
+        """Take a chunk, and yield the start and the reception of each burst that is now whole."""
         self.backlog.append(chunk)
         while candidate := self._candidate or self._search():
             position, (score, frequency) = self._position, candidate
@@ -42,16 +44,13 @@ class Listener:
             samples = self.backlog[position - MARGIN : position + self._span + MARGIN]
             reception = synchronise(samples, self._burst, frequency)
             self._candidate = None
-            if score >= _CERTAIN or reception.pilot_coherence() >= _COHERENT:
-                self._position += _PREAMBLE
+            if score >= CERTAIN or reception.pilot_coherence() >= _COHERENT:
+                # If samples were dropped, the next burst may start inside this one.
+                self._position += self._span - SYMBOL if reception.whole else _PREAMBLE
                 yield position + reception.start, reception
             else:
                 self._position += STRIDE
         self.backlog.release(self._position - MARGIN)
-
-    def skip(self) -> None:
-        """Pass over the burst that was just yielded."""
-        self._position += self._span - _PREAMBLE - SYMBOL
 
     def last_bursts(self) -> Iterator[tuple[int, Reception]]:
         """Yield the bursts that the end of the stream has left open, completed with zeros."""
@@ -66,8 +65,8 @@ class Listener:
             self._position += offset
             if repetition:
                 samples = self.backlog[self._position : self._position + _PREAMBLE]
-                score, frequency = match_signs(samples, repetition, self._burst.phase)
-                if score >= _POSSIBLE:
+                score, frequency = match_signs(samples, repetition, signs(self._burst.phase))
+                if score >= POSSIBLE:
                     return score, frequency
                 self._position += STRIDE
             elif stop == self.backlog.end:

@@ -49,7 +49,7 @@ def viterbi(llrs: np.ndarray) -> np.ndarray:
     even, odd = np.full(_HALF, np.float32(-1e9)), np.full(_HALF, np.float32(-1e9))
     even[0] = 0
     metrics = np.empty(_STATES, np.float32)
-    came_from_odd = np.empty((steps, _STATES), np.uint8)
+    came_from_odd = np.empty((steps, _HALF), np.uint8)  # One bit for each of a butterfly's ends.
     for step in range(steps):
         first, second = llrs[2 * step], llrs[2 * step + 1]
         # Both generators tap both ends of the register, so a butterfly has one gain, ±.
@@ -57,7 +57,7 @@ def viterbi(llrs: np.ndarray) -> np.ndarray:
             gain = first * _FIRST_SIGNS[state] + second * _SECOND_SIGNS[state]
             a, b = even[state] + gain, odd[state] - gain
             c, d = even[state] - gain, odd[state] + gain
-            came_from_odd[step, state], came_from_odd[step, state + _HALF] = b > a, d > c
+            came_from_odd[step, state] = (b > a) | (d > c) << 1
             metrics[state], metrics[state + _HALF] = b if b > a else a, d if d > c else c
         base = even[0]
         for state in range(_HALF):
@@ -65,6 +65,6 @@ def viterbi(llrs: np.ndarray) -> np.ndarray:
     bits = np.empty(steps, np.uint8)
     state = 0
     for step in range(steps - 1, -1, -1):
-        bits[step] = state >> (TAIL - 1)
-        state = (state << 1 | came_from_odd[step, state]) & (_STATES - 1)
+        bit, rest = state >> (TAIL - 1), state & (_HALF - 1)
+        bits[step], state = bit, rest << 1 | came_from_odd[step, rest] >> bit & 1
     return bits[: steps - TAIL]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dstbc._decoders.detector import Detection, Detector
+from dstbc._kernel import kernel
 from dstbc._link import Link
 from dstbc._modem.estimation import Estimate, estimate
 from dstbc._modem.framing import Status, framing
@@ -80,12 +81,9 @@ class Destination:
         known = estimate(self._link.network, reception)
         detection = self._detect(known)
         rounds = self._layout.rounds
-        errors = _error_powers(detection.estimates.reshape(rounds, -1), self._link.pam)
-        # Interference or a relay's death spoils some rounds, whose LLRs must not be believed.
-        trust = np.minimum(1, 1.5 * np.sort(errors)[rounds // 4] / errors)
-        status, header, payload = self._framing.unpack(
-            detection.llrs.reshape(rounds, -1) * trust[:, None]
-        )
+        llrs = detection.llrs.reshape(rounds, -1)
+        error = _weigh_rounds(llrs, detection.estimates.reshape(rounds, -1), self._link.pam)
+        status, header, payload = self._framing.unpack(llrs)
         samples = self._layout.cooperation.length * SYMBOL
         codewords = rounds * CARRIERS
         return Frame(
@@ -101,10 +99,12 @@ class Destination:
             snr_db=_decibels(known.snr if known.heard.any() else _preamble_snr(reception)),
             carrier_offset_hz=reception.frequency / (2 * math.pi) * self._link.sample_rate,
             clock_offset_ppm=reception.drift * 1e6,
-            evm=math.sqrt(errors.mean() * 3 / (self._link.pam**2 - 1)),
+            evm=math.sqrt(error * 3 / (self._link.pam**2 - 1)),
             relay_strengths_db=tuple(
                 _decibels(strength) if heard else None
-                for strength, heard in zip(known.strengths, known.heard, strict=True)
+                for strength, heard in zip(
+                    known.strengths.tolist(), known.heard.tolist(), strict=True
+                )
             ),
             payload=payload,
             symbols=detection.estimates.reshape(codewords, -1) if self._keep_symbols else None,
@@ -119,11 +119,31 @@ class Destination:
         return self._detector.detect(y, channel, forwarded, soft=True)
 
 
-def _error_powers(estimates: np.ndarray, pam: int) -> np.ndarray:
-    """Each row's mean square distance from the nearest of ±1, ±3, ..., each at most 1."""
-    size = np.abs(estimates)
-    distances = np.fmin(np.abs(size - np.minimum(2 * np.floor(size / 2) + 1, pam - 1)), 1)
-    return np.einsum("ij,ij->i", distances, distances) / estimates.shape[1] + 1e-12
+@kernel
+def _weigh_rounds(llrs: np.ndarray, estimates: np.ndarray, pam: int) -> float:
+    """Weaken, in place, the LLRs of rounds that interference or a relay's death has spoilt.
+
+    Both arrays have a row for each round. A round is judged by the mean square distance of its
+    estimates from the nearest of ±1, ±3, ...; the mean of those is returned.
+    """
+    one, two, top = np.float32(1), np.float32(2), np.float32(pam - 1)
+    errors = np.empty(len(llrs))
+    for r in range(len(llrs)):
+        total = np.float32(0)
+        for index in range(estimates.shape[1]):
+            size = abs(estimates[r, index])
+            distance = size - min(two * np.floor(size / two) + one, top)
+            total += distance * distance if distance < one else one
+        errors[r] = total / estimates.shape[1] + 1e-12
+    usual = np.inf  # The lower quartile.
+    for error in errors:
+        if (errors <= error).sum() > len(errors) // 4:
+            usual = min(usual, error)
+    for r, error in enumerate(errors):
+        if error > 1.5 * usual:
+            for index in range(llrs.shape[1]):
+                llrs[r, index] *= 1.5 * usual / error
+    return errors.sum() / len(errors)
 
 
 def _preamble_snr(reception: Reception) -> float:

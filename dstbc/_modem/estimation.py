@@ -1,20 +1,16 @@
 """The destination's knowledge of the network, from the pilots of one burst."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-import scipy.special
 
-from dstbc._modem.layout import NOISE_PILOT_GAIN, Layout, frame_layout
-from dstbc._modem.ofdm import CARRIERS
+from dstbc._kernel import kernel
+from dstbc._modem.layout import NOISE_PILOT_GAIN, frame_layout
+from dstbc._modem.ofdm import CARRIERS, codewords, energy
+from dstbc._modem.relay_activity import SIGNIFICANT, STEADY, follow_relays
 from dstbc._modem.smoothing import smooth
-from dstbc._modem.synchronisation import Reception, squared
+from dstbc._modem.synchronisation import Reception
 from dstbc._network import Network
-
-_FALSE_RELAY = 1e-10  # The chance that noise passes for a relay in one frame.
-_SIGNIFICANT = 2.5  # A change in time is believed when it has this many times the noise's energy,
-_STEADY = 1e-4  # and this share of the signal's.
 
 
 @dataclass(frozen=True)
@@ -36,79 +32,78 @@ def estimate(network: Network, reception: Reception) -> Estimate:
     oscillator, or its death; the trend follows Doppler.
     """
     layout = frame_layout(network.code)
-    burst, relays = layout.cooperation, network.code.relays
+    burst, relays, antennas = layout.cooperation, network.code.relays, len(reception.noise)
     unit = reception.noise**-0.5
-    heard, gains = _follow_relays(layout, reception.pilots * unit)
-
-    where = burst.groups[:, layout.turns], np.arange(CARRIERS)
-    early, own, late = reception.symbols[where] * (burst.pilots[where].conj()[..., None] * unit)
-    share = (
-        1.0 if gains is None else gains[burst.groups[:, layout.turns], np.arange(relays)[:, None]]
+    heard, gains = follow_relays(layout, reception.pilots, reception.noise)
+    pilots, noise = _combine_groups(
+        reception.symbols,
+        unit,
+        burst.groups,
+        burst.pilots,
+        np.ones((burst.length, relays), np.complex64) if gains is None else gains,
+        len(layout.broadcast.tracking),
     )
-    c1, c0, c2 = np.broadcast_to(share, (3, relays, CARRIERS)).astype(np.complex64)[..., None]
-    weight = np.maximum(squared(c1) + squared(c2), 0.1)
-    mean = (c1.conj() * early + c2.conj() * late) / weight
-    trend = (c1 * late - c2 * early) / weight
-    own *= c0.conj() / np.maximum(squared(c0), 0.5)
+    pilots, passed = smooth(pilots.reshape(relays, -1, CARRIERS), antennas, noise)
+    pilots = pilots.reshape(relays, 3, antennas, CARRIERS)
 
-    # A forwarded pilot is the mean of half the source's, so it brings some of the relay's noise.
-    relayed = np.maximum(squared(own).mean(axis=(1, 2)) - 1, 0) / NOISE_PILOT_GAIN**2
-    noise = (1 + 2 * relayed / len(layout.broadcast.tracking)) / weight.mean(axis=(1, 2))
-    deviation = noise[:, None, None] ** 0.5
-    mean, others, passed = smooth(mean / deviation, np.concatenate([trend, own], axis=2))
-    mean, (trend, own) = mean * deviation, np.split(others, 2, axis=2)
-
-    strengths = squared(mean).mean(axis=(1, 2)) / relays
-    snr = strengths.sum() / (1 + squared(own).mean() / NOISE_PILOT_GAIN**2)
+    parts = pilots.view(np.float32).reshape(relays, 3, -1)
+    strengths, changes, relayed = np.einsum("jik,jik->ij", parts, parts) / (CARRIERS * antennas)
+    signal = float(strengths.sum())
     # A silent relay must leave exact zeros: PIC on an overloaded code depends on the rank.
-    present = heard | (strengths > 0.01 * strengths.sum())
-    scales = (network.relay_scales * present / relays**0.5).astype(np.float32)[:, None]
-    channel, trend, forwarded = (
-        values.swapaxes(0, 1) * scales for values in (mean, trend, own / NOISE_PILOT_GAIN)
-    )
+    scales = network.relay_scales * (heard | (strengths > signal / 100))
+    pilots *= scales.astype(np.float32)[:, None, None, None]
+    channel, trend, forwarded = pilots.transpose(1, 3, 0, 2).copy()
 
-    positions = burst.slots.reshape(layout.rounds, -1)
-    change, chance = squared(others[:, :, : len(unit)]).mean(), (noise * passed).mean()
-    moving = change > max(_SIGNIFICANT * chance, _STEADY * strengths.sum())
+    change, chance = float(changes.sum()), float(noise @ passed)
+    moving = change > max(SIGNIFICANT * chance, STEADY * signal)
     if moving or gains is not None:
-        # The source's early and late pilots lie a quarter and three quarters through its codewords.
-        times = (4 * (np.arange(layout.rounds, dtype=np.float32) + 0.5) / layout.rounds - 2)[
-            :, None, None, None
-        ]
-        channel = channel + trend * times * np.float32(1 - chance / change if moving else 0)
+        # The early pilots stand for the time -1, a quarter through the codewords; the late, for 1.
+        times = (4 * np.arange(layout.rounds, dtype=np.float32) + 2) / layout.rounds - 2
+        channel = channel + np.multiply.outer(times * (1 - chance / change if moving else 0), trend)
         forwarded = np.broadcast_to(forwarded, channel.shape)
     if gains is not None:
-        each_round = gains[positions].mean(axis=1)[:, None, :, None]
+        each_round = gains[burst.slots].mean(axis=1)[:, None, :, None]
         channel, forwarded = channel * each_round, forwarded * each_round
-    slots = (reception.symbols[positions] * unit).swapaxes(1, 2)
-    return Estimate(slots, channel, forwarded, heard, strengths, float(snr))
+    slots = codewords(reception.symbols, burst.slots, unit)
+    return Estimate(
+        slots, channel, forwarded, heard, strengths, signal / (1 + float(relayed.sum()))
+    )
 
 
-def _follow_relays(layout: Layout, pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Find which relays took part, from tracking pilots (P, CARRIERS, antennas) in unit noise.
+@kernel
+def _combine_groups(
+    symbols: np.ndarray,
+    unit: np.ndarray,
+    groups: np.ndarray,
+    sent: np.ndarray,
+    gains: np.ndarray,
+    source_pilots: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares mean, trend and forwarded noise of each relay, (N, 3, antennas, CARRIERS).
 
-    Also returns each relay's gain at each symbol, (length, N), or None if all were steady.
+    Also returns the variance of the error in each relay's mean, (N,).
     """
-    count, burst = len(pilots), layout.cooperation
-    combs = (layout.turns == 0).T.astype(np.float32)
-    mean = pilots.mean(axis=0)
-    steady = squared(mean).sum(axis=1) @ combs + 1e-30
-    total = squared(pilots).sum(axis=0).sum(axis=1) @ combs / count
-    heard = (total > 0) & (steady > total * _chance_coherence(count, CARRIERS // len(steady)))
-
-    changes = ((pilots * mean.conj()).sum(axis=2) @ combs) / steady - 1
-    energy = squared(changes).sum(axis=0) * steady / (count - 1)  # 1 for noise alone.
-    changing = energy > max(_SIGNIFICANT, _STEADY * steady.sum())
-    changing &= steady * count > 10 * mean.size / len(steady)
-    if not changing.any():
-        return heard, None
-    gains = 1 + changes * np.where(changing, 1 - 1 / np.maximum(energy, 1), 0)
-    symbols = np.arange(burst.length)
-    each_symbol = [np.interp(symbols, burst.tracking, gain) for gain in gains.T]
-    return heard, np.array(each_symbol, np.complex64).T
-
-
-@cache
-def _chance_coherence(pilots: int, carriers: int) -> float:
-    """The share of steady energy that noise hardly ever reaches. That share is Beta distributed."""
-    return float(scipy.special.betaincinv(carriers, carriers * (pilots - 1), 1 - _FALSE_RELAY))
+    relays, antennas = groups.shape[1], len(unit)
+    pilots = np.empty((relays, 3, antennas, CARRIERS), np.complex64)
+    noise = np.empty(relays)
+    for j in range(relays):
+        error, own_power = 0.0, 0.0
+        for k in range(CARRIERS):
+            turn = (k - j) % relays
+            s1, s0, s2 = groups[0, turn], groups[1, turn], groups[2, turn]
+            c1, c0, c2 = gains[s1, j], gains[s0, j], gains[s2, j]
+            both, alone = 1 / max(energy(c1) + energy(c2), 0.1), 1 / max(energy(c0), 0.5)
+            error += both / CARRIERS
+            for antenna in range(antennas):
+                scale = unit[antenna] / np.sqrt(relays)
+                early = symbols[s1, k, antenna] * sent[s1, k].conjugate() * scale
+                own = symbols[s0, k, antenna] * sent[s0, k].conjugate() * scale
+                late = symbols[s2, k, antenna] * sent[s2, k].conjugate() * scale
+                pilots[j, 0, antenna, k] = (c1.conjugate() * early + c2.conjugate() * late) * both
+                pilots[j, 1, antenna, k] = (c1 * late - c2 * early) * both
+                pilots[j, 2, antenna, k] = c0.conjugate() * own * (alone / NOISE_PILOT_GAIN)
+                own_power += energy(own) / (CARRIERS * antennas)
+        # A forwarded pilot averages half the source's, and brings some of the relay's noise.
+        relayed = max(own_power - 1 / relays, 0) / NOISE_PILOT_GAIN**2
+        noise[j] = (1 / relays + 2 * relayed / source_pilots) * error
+    return pilots, noise

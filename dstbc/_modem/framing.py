@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from dstbc._codes.code import Code
+from dstbc._kernel import kernel
 from dstbc._modem.convolutional import TAIL, capacity, convolve, kept_bits, viterbi
 from dstbc._modem.header import CRC_SIZE, HEADER_SIZE, VERSION, Header, with_crc, without_crc
 from dstbc._modem.layout import frame_layout
@@ -24,21 +25,18 @@ class _Field:
     def __init__(self, name: str, size: int, rate: str, places: np.ndarray) -> None:
         self._scrambler = random_bytes(f"{name} scrambler", size)
         self._coded = rate != "none"
-        self._kept = kept_bits(rate, 8 * size) if self._coded else np.arange(8 * size)
-        self.places = places[: len(self._kept)]
+        kept = kept_bits(rate, 8 * size) if self._coded else np.arange(8 * size)
+        self._kept, self.places = kept.astype(np.uint32), places[: len(kept)].astype(np.uint32)
 
     def write(self, data: bytes, frame: np.ndarray) -> None:
         bits = np.unpackbits(np.frombuffer(data, np.uint8) ^ self._scrambler)
-        frame[self.places] = convolve(bits).take(self._kept) if self._coded else bits
+        _carry(convolve(bits) if self._coded else bits, self._kept, frame, self.places)
 
     def read(self, frame: np.ndarray) -> bytes:
-        received = frame.take(self.places)
-        if self._coded:
-            llrs = np.zeros(2 * (8 * len(self._scrambler) + TAIL), np.float32)
-            llrs[self._kept] = received
-            bits = viterbi(llrs)
-        else:
-            bits = received < 0
+        size = 8 * len(self._scrambler)
+        llrs = np.zeros(2 * (size + TAIL) if self._coded else size, np.float32)
+        _carry(frame, self.places, llrs, self._kept)
+        bits = viterbi(llrs) if self._coded else llrs < 0
         return (np.packbits(bits) ^ self._scrambler).tobytes()
 
 
@@ -86,6 +84,13 @@ class Framing:
 
 
 framing = lru_cache(maxsize=32)(Framing)
+
+
+@kernel
+def _carry(source: np.ndarray, taken: np.ndarray, target: np.ndarray, put: np.ndarray) -> None:
+    """target[put] = source[taken], in one pass."""
+    for index in range(len(taken)):
+        target[put[index]] = source[taken[index]]
 
 
 def _interleaver(rounds: int, carriers: int, bits: int) -> np.ndarray:

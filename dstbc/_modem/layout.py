@@ -30,7 +30,7 @@ class Burst:
 
     phase: str
     length: int
-    slots: np.ndarray  # Positions of the codewords' slots, in order.
+    slots: np.ndarray  # (rounds, T) positions of the codewords' slots.
     tracking: np.ndarray  # Positions of the pilots that follow phase and clock.
     groups: np.ndarray  # (3, N) positions: first forwarded, own and second forwarded pilots.
     pilots: np.ndarray  # (length, CARRIERS): what multiplies a pilot at each position.
@@ -56,7 +56,7 @@ class Layout:
     @property
     def overhead(self) -> float:
         """The share of air time that carries no codeword, at the shortest turnaround."""
-        slots = len(self.broadcast.slots) + len(self.cooperation.slots)
+        slots = self.broadcast.slots.size + self.cooperation.slots.size
         return 1 - slots * SYMBOL / self.samples()
 
 
@@ -72,14 +72,15 @@ def frame_layout(code: Code) -> Layout:
     turns = (np.arange(CARRIERS) - np.arange(n)[:, None]) % n
     least = max(-(-_LEAST_SLOTS // (t1 + t2)), -(-_LEAST_BITS // (CARRIERS * code.bits)))
     layouts = (
-        Layout(r, _burst("broadcast", r * t1, 0), _burst("cooperation", r * t2, n), turns)
+        Layout(r, _burst("broadcast", r, t1, 0), _burst("cooperation", r, t2, n), turns)
         for r in count(least)
     )
     return next(layout for layout in layouts if layout.overhead <= _MOST_OVERHEAD)
 
 
-def _burst(phase: str, slots: int, relays: int) -> Burst:
+def _burst(phase: str, rounds: int, each: int, relays: int) -> Burst:
     """Put a pilot group after each of the first three quarters, then spread tracking pilots."""
+    slots = rounds * each
     body = slots + 3 * relays
     pilots = max(_LEAST_PILOTS, 2 * -(-body // (2 * _PILOT_SPACING)))
     length = PREAMBLE_SYMBOLS + body + pilots
@@ -88,4 +89,5 @@ def _burst(phase: str, slots: int, relays: int) -> Burst:
     starts = slots * np.arange(1, 4) // 4 + relays * np.arange(3)
     groups = others[starts[:, None] + np.arange(relays)]
     values = random_phasors(f"{phase} pilots", length, CARRIERS)
-    return Burst(phase, length, np.setdiff1d(others, groups), tracking, groups, values)
+    data = np.setdiff1d(others, groups).reshape(rounds, each)
+    return Burst(phase, length, data, tracking, groups, values)

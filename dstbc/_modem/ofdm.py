@@ -10,12 +10,14 @@ PREFIX = 16
 SYMBOL = FFT_SIZE + PREFIX
 CARRIERS = 48
 SUBCARRIERS = np.r_[-CARRIERS // 2 : 0, 1 : CARRIERS // 2 + 1]
-BINS = SUBCARRIERS % FFT_SIZE
 SPACING = 2 * np.pi / FFT_SIZE
 
 LEVEL = 0.125  # The source's RMS while it sends. Full scale is 1.
 AMPLITUDE = LEVEL * (FFT_SIZE / CARRIERS) ** 0.5  # The same, on one subcarrier.
 PEAK = 0.99
+
+_HALF = CARRIERS // 2
+_DFT = scipy.fft.fft(np.eye(FFT_SIZE, dtype=np.complex64))
 
 
 def modulate(symbols: np.ndarray, frequency: float = 0.0) -> np.ndarray:
@@ -25,18 +27,12 @@ def modulate(symbols: np.ndarray, frequency: float = 0.0) -> np.ndarray:
     channel and not as distortion.
     """
     spectrum = np.zeros((len(symbols), FFT_SIZE), np.complex64)
-    spectrum[:, -CARRIERS // 2 :] = symbols[:, : CARRIERS // 2]
-    spectrum[:, 1 : CARRIERS // 2 + 1] = symbols[:, CARRIERS // 2 :]
+    spectrum[:, -_HALF:], spectrum[:, 1 : _HALF + 1] = symbols[:, :_HALF], symbols[:, _HALF:]
     bodies = scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
-    samples = np.concatenate([bodies[:, -PREFIX:], bodies], axis=1)
-    if frequency:
-        samples *= _phasors(frequency, SYMBOL)
-        samples *= _phasors(frequency * SYMBOL, len(symbols))[:, None]
-    parts = samples.view(np.float32)
-    peak = max(parts.max(), -parts.min())
-    if peak > PEAK:
-        parts *= PEAK / peak
-    return samples.ravel()
+    samples, too_loud = _with_prefixes(bodies, frequency)
+    if too_loud:
+        samples *= PEAK / np.abs(samples.view(np.float32)).max()
+    return samples
 
 
 def demodulate(samples: np.ndarray, count: int, frequency: float, mean: np.ndarray) -> np.ndarray:
@@ -45,79 +41,131 @@ def demodulate(samples: np.ndarray, count: int, frequency: float, mean: np.ndarr
     `samples` (samples, antennas) starts at the first FFT window, and `mean` (antennas,) is its
     rough DC level. Returns (count, CARRIERS, antennas).
     """
-    within, across = _phasors(-frequency, FFT_SIZE), _phasors(-frequency * SYMBOL, count)
-    antennas = samples.shape[1]
-    windows = _windows(
-        samples.ravel(), np.tile(mean, FFT_SIZE), np.repeat(within, antennas), across
-    ).reshape(count, FFT_SIZE, antennas)
+    windows = _windows(samples.ravel(), count, frequency, mean)
     spectrum = scipy.fft.fft(windows, axis=1, norm="ortho", overwrite_x=True)
-    return _carriers_without_dc(spectrum, scipy.fft.fft(within), across)
+    return _carriers_without_dc(spectrum, frequency)
 
 
 @kernel
 def twist(symbols: np.ndarray, phase: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Return symbols[s, k, antenna] · exp(i·(phase[s] + slope[s]·SUBCARRIERS[k]))."""
+    count, _, antennas = symbols.shape
+    # Each ramp grows by one subcarrier at a time, for all symbols at once.
+    ramps, steps = np.empty((CARRIERS + 1, count), np.complex64), np.empty(count, np.complex64)
+    for s in range(count):
+        ramps[0, s] = np.exp(np.complex64(1j * (phase[s] - slope[s] * _HALF)))
+        steps[s] = np.exp(np.complex64(1j * slope[s]))
+    for k in range(CARRIERS):
+        for s in range(count):
+            ramps[k + 1, s] = ramps[k, s] * steps[s]
     twisted = np.empty_like(symbols)
-    for s in range(len(symbols)):
-        step = np.exp(1j * slope[s])
-        phasor = np.exp(1j * (phase[s] + slope[s] * SUBCARRIERS[0]))
-        for k in range(CARRIERS):
-            for antenna in range(symbols.shape[2]):
-                twisted[s, k, antenna] = symbols[s, k, antenna] * np.complex64(phasor)
-            phasor *= step * step if SUBCARRIERS[k] == -1 else step
+    for s in range(count):
+        for antenna in range(antennas):
+            for k in range(CARRIERS):
+                twisted[s, k, antenna] = symbols[s, k, antenna] * ramps[k + (k >= _HALF), s]
     return twisted
 
 
 @kernel
-def _phasors(step: float, count: int) -> np.ndarray:
-    phasors = np.empty(count, np.complex64)
+def codewords(symbols: np.ndarray, slots: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Gather the symbols at slots (rounds, T) as (rounds, CARRIERS, T, antennas), each scaled."""
+    rounds, length = slots.shape
+    gathered = np.empty((rounds, CARRIERS, length, len(scales)), np.complex64)
+    for r in range(rounds):
+        for t in range(length):
+            symbol = symbols[slots[r, t]]
+            for antenna, scale in enumerate(scales):
+                for k in range(CARRIERS):
+                    value = symbol[k, antenna]
+                    gathered[r, k, t, antenna] = complex(value.real * scale, value.imag * scale)
+    return gathered
+
+
+@kernel
+def energy(value: complex) -> float:
+    """|value|², for kernels."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def phasors(step: float, count: int) -> np.ndarray:
+    """exp(i·step·n) for n from 0, (count,) complex64."""
+    values = np.empty(count, np.complex64)
     turn, phasor = np.exp(1j * step), 1 + 0j
     for index in range(count):
-        phasors[index] = phasor
+        values[index] = phasor
         phasor *= turn
-    return phasors
+    return values
 
 
 @kernel
-def _windows(
-    samples: np.ndarray, mean: np.ndarray, within: np.ndarray, across: np.ndarray
-) -> np.ndarray:
+def _with_prefixes(bodies: np.ndarray, frequency: float) -> tuple[np.ndarray, int]:
+    """The shifted samples, and how many of their parts pass PEAK."""
+    within, across = phasors(frequency, SYMBOL), phasors(frequency * SYMBOL, len(bodies))
+    samples = np.empty((len(bodies), SYMBOL), np.complex64)
+    for s, phasor in enumerate(across):
+        for index in range(PREFIX):
+            samples[s, index] = bodies[s, FFT_SIZE - PREFIX + index] * within[index] * phasor
+        for index in range(FFT_SIZE):
+            samples[s, PREFIX + index] = bodies[s, index] * within[PREFIX + index] * phasor
+    parts, too_loud = samples.ravel().view(np.float32), 0
+    for index in range(len(parts)):
+        too_loud += abs(parts[index]) > np.float32(PEAK)
+    return samples.ravel(), too_loud
+
+
+@kernel
+def _windows(samples: np.ndarray, count: int, frequency: float, mean: np.ndarray) -> np.ndarray:
     """Cut out the FFT windows. Antennas stay interleaved, so that the inner loop is long."""
-    width = len(within)
-    windows = np.empty((len(across), width), np.complex64)
-    for s in range(len(across)):
-        window, phasor = samples[s * width // FFT_SIZE * SYMBOL :], across[s]
+    antennas = len(mean)
+    width = FFT_SIZE * antennas
+    within, dc = np.empty(width, np.complex64), np.empty(width, np.complex64)
+    for index, phasor in enumerate(phasors(-frequency, FFT_SIZE)):
+        for antenna in range(antennas):
+            within[index * antennas + antenna] = phasor
+            dc[index * antennas + antenna] = mean[antenna]
+    windows = np.empty((count, width), np.complex64)
+    for s, phasor in enumerate(phasors(-frequency * SYMBOL, count)):
+        window = samples[s * SYMBOL * antennas :]
         for index in range(width):
-            windows[s, index] = (window[index] - mean[index]) * within[index] * phasor
-    return windows
+            windows[s, index] = (window[index] - dc[index]) * within[index] * phasor
+    return windows.reshape(count, FFT_SIZE, antennas)
 
 
 @kernel
-def _carriers_without_dc(spectrum: np.ndarray, shape: np.ndarray, across: np.ndarray) -> np.ndarray:
+def _carriers_without_dc(spectrum: np.ndarray, frequency: float) -> np.ndarray:
     """Fit and remove what is left of DC, which appears as d · across[symbol] · shape[bin].
 
     A plain mean also holds a little signal, and removing that would put a floor under the nearest
     subcarriers. Weighting each bin by its inverse power lets the empty ones decide.
     """
     count, _, antennas = spectrum.shape
+    across, shape = phasors(-frequency * SYMBOL, count), np.zeros(FFT_SIZE, np.complex64)
+    for index, phasor in enumerate(phasors(-frequency, FFT_SIZE)):
+        for k in range(FFT_SIZE):
+            shape[k] += _DFT[index, k] * phasor
+
     rows = spectrum.reshape(count, FFT_SIZE * antennas)
     match, power = np.zeros(rows.shape[1], np.complex64), np.zeros(rows.shape[1], np.float32)
-    for s in range(count):
-        phasor = across[s].conjugate()
+    for s, phasor in enumerate(across):
         for index in range(rows.shape[1]):
-            value = rows[s, index]
-            match[index] += value * phasor
-            power[index] += value.real**2 + value.imag**2
+            match[index] += rows[s, index] * phasor.conjugate()
+            power[index] += energy(rows[s, index])
     floor = 1e-7 * power.sum() / len(power) + 1e-37
-    carriers = np.empty((count, CARRIERS, antennas), np.complex64)
+    leak = np.empty(rows.shape[1], np.complex64)
     for antenna in range(antennas):
         fit, norm = 0j, 0.0
         for k in range(FFT_SIZE):
-            weight = shape[k].conjugate() / (power[k * antennas + antenna] + floor)
+            weight = shape[k].conjugate() * (1 / (power[k * antennas + antenna] + floor))
             fit += weight * match[k * antennas + antenna]
             norm += (weight * shape[k]).real * count
-        for k in range(CARRIERS):
-            leak, column = np.complex64(fit / norm * shape[BINS[k]]), spectrum[:, BINS[k], antenna]
-            for s in range(count):
-                carriers[s, k, antenna] = column[s] - leak * across[s]
-    return carriers
+        for k in range(FFT_SIZE):
+            leak[k * antennas + antenna] = fit * (1 / norm) * shape[k]
+
+    carriers = np.empty((count, 2, _HALF * antennas), np.complex64)
+    for s, phasor in enumerate(across):
+        for half, first in enumerate(((FFT_SIZE - _HALF) * antennas, antennas)):
+            row, leaking = rows[s, first:], leak[first:]
+            for index in range(_HALF * antennas):
+                carriers[s, half, index] = row[index] - leaking[index] * phasor
+    return carriers.reshape(count, CARRIERS, antennas)

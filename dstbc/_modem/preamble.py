@@ -7,35 +7,45 @@ and the energies of all relays and antennas add up, so the preamble has the payl
 from functools import cache
 
 import numpy as np
-import scipy.fft
 
 from dstbc._kernel import kernel
-from dstbc._modem.ofdm import BINS, CARRIERS, FFT_SIZE, PREFIX, SYMBOL
+from dstbc._modem.ofdm import (
+    CARRIERS,
+    FFT_SIZE,
+    PREFIX,
+    SPACING,
+    SUBCARRIERS,
+    SYMBOL,
+    energy,
+    phasors,
+)
 from dstbc._modem.sequences import random_keys, random_phasors
 
 PREAMBLE_SYMBOLS = 4
 STRIDE = 16  # Samples between the positions that the search tries.
+# Scores of `match_signs`. Between the two, the burst's pilots must confirm it.
+POSSIBLE, CERTAIN = 0.4, 0.72
 
 _SPAN = SYMBOL // STRIDE
 _PATIENCE = 8  # Strides that a peak must stay unbeaten: a lesser one comes a symbol earlier.
-_REPETITION = 0.22  # Of 1 for a clean preamble. Noise on one antenna gives 0.08 RMS.
+_REPETITION = 0.25  # Of 1 for a clean preamble. Noise on one antenna gives 0.08 RMS.
 # A delay of one symbol cannot tell offsets 0.8 subcarriers apart. These reach ±2.8.
-_ALIASES = 2 * np.pi / SYMBOL * np.arange(-3, 4)
-_ALIAS_PHASORS = np.exp(-1j * np.outer(_ALIASES, np.arange(FFT_SIZE))).astype(np.complex64)
-_WINDOWS = PREFIX // 2 + SYMBOL * np.arange(PREAMBLE_SYMBOLS)[:, None] + np.arange(FFT_SIZE)
+_ALIASES = 2 * np.pi / SYMBOL * np.array([0, 1, -1, 2, -2, 3, -3])
+_TRANSFORM = np.exp(-1j * SPACING * np.outer(np.arange(FFT_SIZE), SUBCARRIERS)).astype(np.complex64)
 
 
 @cache
-def _signs(phase: str) -> np.ndarray:
+def signs(phase: str) -> np.ndarray:
     """As many +1 as -1, (CARRIERS,). They tell the two phases' preambles apart."""
     order = random_keys(f"{phase} signs", 1, CARRIERS)[0].argsort(kind="stable")
     return (1 - 2 * (order % 2)).astype(np.float32)
 
 
+@cache
 def preamble(phase: str, sender: int = 0) -> np.ndarray:
     """One sender's preamble, (PREAMBLE_SYMBOLS, CARRIERS), of unit power."""
     a = random_phasors(f"{phase} preamble", sender + 1, CARRIERS)[sender]
-    return np.stack([a, a, -a, a * _signs(phase)])
+    return np.stack([a, a, -a, a * signs(phase)])
 
 
 @kernel
@@ -49,42 +59,41 @@ def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
     antennas = samples.shape[1]
     threshold = _REPETITION / np.sqrt(antennas)
     strides = len(samples) // STRIDE
-    products, energies = np.empty(strides, np.complex128), np.empty(strides)
-    sums = np.empty((strides, antennas), np.complex128)
+    # For each stride: r·conj(r a symbol earlier), |r|², then each antenna's r, all summed.
+    each_stride = np.zeros((_SPAN, 2 + antennas), np.complex128)
+    each_symbol = np.empty((strides, 2 + antennas), np.complex128)
+    flat, width = samples.ravel(), STRIDE * antennas
     best, peak = 0, 0j
     for last in range(strides):
-        here = samples[last * STRIDE :]
-        earlier = samples[max(last - _SPAN, 0) * STRIDE :]
-        product, energy = np.complex64(0), np.float32(0)
+        here, earlier = flat[last * width :], flat[max(last - _SPAN, 0) * width :]
+        product, power = np.complex64(0), np.float32(0)
+        for index in range(width):
+            product += here[index] * earlier[index].conjugate()
+            power += energy(here[index])
+        row = last % _SPAN
+        each_stride[row, 0], each_stride[row, 1] = product, power
         for antenna in range(antennas):
             total = np.complex64(0)
-            for index in range(STRIDE):
-                value = here[index, antenna]
-                total += value
-                product += value * earlier[index, antenna].conjugate()
-                energy += value.real**2 + value.imag**2
-            sums[last, antenna] = total
-        products[last], energies[last] = product, energy
+            for index in range(last * STRIDE, (last + 1) * STRIDE):
+                total += flat[np.uint64(index * antennas + antenna)]
+            each_stride[row, 2 + antenna] = total
+        for column in range(2 + antennas):
+            over_symbol = 0j
+            for row in range(_SPAN):
+                over_symbol += each_stride[(last + 1 + row) % _SPAN, column]
+            each_symbol[last, column] = over_symbol
 
         first = last + 1 - 3 * _SPAN
         if first < 0:
             continue
-        c, power, dc = 0j, 0.0, 0.0
-        for r0 in range(first, first + _SPAN):
-            r1, r2 = r0 + _SPAN, r0 + 2 * _SPAN
-            c += products[r1] - products[r2]
-            power += (energies[r0] + energies[r2]) / 2 + energies[r1]
-        for antenna in range(antennas):
-            s0 = s1 = s2 = 0j
-            for r0 in range(first, first + _SPAN):
-                s0 += sums[r0, antenna]
-                s1 += sums[r0 + _SPAN, antenna]
-                s2 += sums[r0 + 2 * _SPAN, antenna]
-            c -= (s0.conjugate() * s1 - s1.conjugate() * s2) * (1 / SYMBOL)
-            dc += ((_energy(s0) + _energy(s2)) / 2 + _energy(s1)) / SYMBOL
+        r0, r1, r2 = each_symbol[last - 2 * _SPAN], each_symbol[last - _SPAN], each_symbol[last]
+        c, whole, dc = r1[0] - r2[0], (r0[1].real + r2[1].real) / 2 + r1[1].real, 0.0
+        for a in range(2, 2 + antennas):
+            c -= (r0[a].conjugate() * r1[a] - r1[a].conjugate() * r2[a]) * (1 / SYMBOL)
+            dc += ((energy(r0[a]) + energy(r2[a])) / 2 + energy(r1[a])) / SYMBOL
         # Rounding leaves a little of pure DC, which must not pass for a signal.
-        needed = threshold * max(power - dc, 1e-4 * power)
-        if _energy(c) > max(needed**2, _energy(peak)):
+        needed = threshold * max(whole - dc, 1e-4 * whole)
+        if energy(c) > max(needed**2, energy(peak)):
             best, peak = first, c
         elif peak == 0:
             best = first + 1
@@ -94,23 +103,33 @@ def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
 
 
 @kernel
-def _energy(value: complex) -> float:
-    return value.real**2 + value.imag**2
+def match_signs(samples: np.ndarray, repetition: complex, sent: np.ndarray) -> tuple[float, float]:
+    """Test the fourth symbol B of a preamble, (samples, antennas), at each likely carrier offset.
 
-
-def match_signs(samples: np.ndarray, repetition: complex, phase: str) -> tuple[float, float]:
-    """Test the fourth symbol of a preamble that starts (samples, antennas), at each likely offset.
-
-    Returns a score, the mean over subcarriers of cos∠(Aᴴ·B·sign), and the carrier offset in radians
+    Returns a score, the mean over subcarriers of cos∠(Aᴴ·B·sent), and the carrier offset in radians
     a sample that gives it. The score is 1 for a clean preamble, and 0 ± 0.1 for any other signal.
     """
-    frequency = np.angle(repetition) / SYMBOL
-    windows = samples[_WINDOWS]
-    windows -= windows.mean(axis=(0, 1))
-    windows *= np.exp(-1j * frequency * _WINDOWS)[:, :, None]
-    windows[2] = windows[0] + windows[1] - windows[2]
-    a, b = scipy.fft.fft(windows[2:, None] * _ALIAS_PHASORS[:, :, None], axis=2)
-    products = (a.conj() * b).sum(axis=2)[:, BINS]
-    scores = products.real / (np.abs(products) + 1e-37) @ _signs(phase) / CARRIERS
-    best = scores.argmax()
-    return float(scores[best]), float(frequency + _ALIASES[best])
+    best, best_frequency = -1.0, 0.0
+    for alias in _ALIASES:
+        frequency = np.angle(repetition) / SYMBOL + alias
+        carrier = phasors(-frequency, len(samples))
+        products = np.zeros(CARRIERS, np.complex64)
+        for antenna in range(samples.shape[1]):
+            heard = samples[:, antenna]
+            heard = (heard - np.complex64(heard.sum() / len(heard))) * carrier
+            a, b = np.zeros(CARRIERS, np.complex64), np.zeros(CARRIERS, np.complex64)
+            for index in range(FFT_SIZE):
+                first, second, third, fourth = heard[PREFIX // 2 + index :: SYMBOL]
+                for k in range(CARRIERS):
+                    a[k] += (first + second - third) * _TRANSFORM[index, k]
+                    b[k] += fourth * _TRANSFORM[index, k]
+            for k in range(CARRIERS):
+                products[k] += a[k].conjugate() * b[k]
+        score = 0.0
+        for k in range(CARRIERS):
+            score += sent[k] * products[k].real / (abs(products[k]) + 1e-37) / CARRIERS
+        if score > best:
+            best, best_frequency = score, frequency
+        if best >= CERTAIN:
+            break
+    return best, best_frequency

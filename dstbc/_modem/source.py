@@ -4,7 +4,7 @@ import numpy as np
 
 from dstbc._codes.code import Code
 from dstbc._modem.layout import frame_layout
-from dstbc._modem.ofdm import AMPLITUDE, CARRIERS, modulate
+from dstbc._modem.ofdm import AMPLITUDE, modulate
 from dstbc._modem.preamble import PREAMBLE_SYMBOLS, preamble
 
 
@@ -13,6 +13,6 @@ def broadcast(code: Code, bits: np.ndarray) -> np.ndarray:
     burst = frame_layout(code).broadcast
     symbols = burst.pilots.copy()
     symbols[:PREAMBLE_SYMBOLS] = preamble(burst.phase)
-    symbols[burst.slots] = code.encode(bits, np.complex64).swapaxes(1, 2).reshape(-1, CARRIERS)
+    symbols[burst.slots] = code.encode(bits, np.complex64).swapaxes(1, 2)
     symbols *= AMPLITUDE
     return modulate(symbols)

@@ -29,16 +29,17 @@ ROUNDS = 7
 TARGETS = {"Encoder": 15, "Relay": 15, "Decoder": 4}
 GNURADIO = os.environ.get("DSTBC_GNURADIO_PYTHON", "/usr/bin/python3")
 PEER = """
-import os, sys, time
-from gnuradio import blocks, digital, gr
+import os, random, sys, time
+from gnuradio import blocks, channels, digital, gr
 
 path, packets, size = sys.argv[1], 1000, 400
-data = [(k * k // 7) % 256 for k in range(packets * size)]
+data = list(random.Random(0).randbytes(packets * size))
 options = dict(fft_len=64, cp_len=16, packet_length_tag_key="length", bps_payload=2)
 if not os.path.exists(path):
     graph, sink = gr.top_block(), blocks.file_sink(gr.sizeof_gr_complex, path)
     tagger = blocks.stream_to_tagged_stream(1, 1, size, "length")
-    graph.connect(blocks.vector_source_b(data), tagger, digital.ofdm_tx(**options), sink)
+    air = blocks.delay(gr.sizeof_gr_complex, 500), channels.channel_model(0.01)
+    graph.connect(blocks.vector_source_b(data), tagger, digital.ofdm_tx(**options), *air, sink)
     graph.run()
     sink.close()
 graph, sink = gr.top_block(), blocks.vector_sink_b()
@@ -46,8 +47,9 @@ graph.connect(blocks.file_source(gr.sizeof_gr_complex, path), digital.ofdm_rx(**
 start = time.process_time()
 graph.run()
 seconds = time.process_time() - start
-received = list(sink.data())
-assert len(received) > 0.98 * len(data) and received[: 100 * size] == data[: 100 * size]
+received, sent = bytes(sink.data()), bytes(data)
+right = sum(received[k : k + size] in sent for k in range(0, len(received), size))
+assert right > 0.95 * packets, f"GNU Radio decoded {right} of {packets} packets"
 print(os.path.getsize(path) / 8 / seconds)
 """
 

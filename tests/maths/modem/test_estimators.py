@@ -49,7 +49,8 @@ def test_timing_carrier_clock_and_noise(spacings, ppm, snr_db):
     ("delays", "left"), [([-5.3], 0.06), ([4, 5, 6], 0.16), ([-7, 0, 7], 0.7), (range(64), 1.05)]
 )
 def test_smoothing_removes_what_the_delay_spread_allows(delays, left):
-    waves = np.exp(-1j * SPACING * np.outer(SUBCARRIERS, delays))
-    truth = (10 * waves @ gaussian(0, 50, len(delays), 2) / len(delays) ** 0.5).astype(np.complex64)
-    smoothed, _, _ = smooth(truth + gaussian(1, *truth.shape), truth)
+    waves = np.exp(-1j * SPACING * np.outer(delays, SUBCARRIERS))
+    truth = 10 * gaussian(0, 50, 2, len(delays)) @ waves / len(delays) ** 0.5
+    pilots = (truth + gaussian(1, *truth.shape)).astype(np.complex64)
+    smoothed, _ = smooth(pilots, 2, np.ones(50))
     assert np.mean(np.abs(smoothed - truth) ** 2) < left

@@ -77,7 +77,7 @@ def test_every_symbol_has_one_job_and_overhead_is_a_fifth_at_most(design, relays
     code = Link(design=design, relays=relays, group_size=1).code
     layout = frame_layout(code)
     for burst in (layout.broadcast, layout.cooperation):
-        used = np.r_[0:4, burst.slots, burst.tracking, burst.groups.ravel()]
+        used = np.r_[0:4, burst.slots.ravel(), burst.tracking, burst.groups.ravel()]
         assert sorted(used) == list(range(burst.length))
     slots = layout.rounds * (code.broadcast_slots + code.cooperation_slots)
     assert 0.8 <= slots * 80 / layout.samples() < 1
