@@ -6,6 +6,9 @@ from dstbc_blocks._channel import Channel
 from dstbc_blocks._decoder import Decoder
 from dstbc_blocks._encoder import Encoder
 from dstbc_blocks._errors import StreamError
+from dstbc_blocks._flowgraph.flowgraph import Flowgraph
+from dstbc_blocks._flowgraph.receiver import receive
+from dstbc_blocks._flowgraph.report import Report
 from dstbc_blocks._ports import Mark, Reader, StreamInfo, Writer
 from dstbc_blocks._streams import open_reader, open_writer
 from dstbc_blocks._relay import Relay
@@ -16,14 +19,17 @@ __all__ = [
     "Channel",
     "Decoder",
     "Encoder",
+    "Flowgraph",
     "Frame",
     "Relay",
     "Mark",
     "Reader",
+    "Report",
     "StreamError",
     "StreamInfo",
     "WaveformLevel",
     "Writer",
     "open_reader",
     "open_writer",
+    "receive",
 ]

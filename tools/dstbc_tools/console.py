@@ -39,6 +39,11 @@ def complain(message: object) -> None:
     say(f"Error: {message}", "red")
 
 
+def counted(count: int, noun: str) -> str:
+    """Write "1 frame" or "1,200 frames"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def to_json(document: Any, indent: int | None = None) -> str:
     """Strict JSON: arrays become lists, paths become strings, and NaN and infinity become null."""
     return json.dumps(_plain(document), indent=indent, allow_nan=False)

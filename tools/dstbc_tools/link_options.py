@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from dstbc_tools.stream_options import HERTZ
 
 if TYPE_CHECKING:
     from dstbc import Link
@@ -54,10 +56,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "J",
         "help": "Switch off relay J, counted from 0. Repeatable.",
     },
-    "sample_rate": {"type": float, "metavar": "HZ", "help": "Samples a second.  [default: 1e6]"},
+    "turnaround": {
+        "type": int,
+        "metavar": "SYMBOLS",
+        "help": "Silent OFDM symbols between the two phases.  [default: 2]",
+    },
+    "sample_rate": {"type": HERTZ, "metavar": "HZ", "help": "Samples a second.  [default: 1e6]"},
     "seed": {"type": int, "metavar": "N", "help": "Seed of the channels and noise.  [default: 0]"},
 }
-_CODE_FIELDS = ("design", "relays", "group_size", "layers", "pam")
+_PRESET_FIELDS = ("design", "relays", "group_size", "layers", "pam", "antennas")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,6 +72,7 @@ class LinkSettings:
     """What the user chose: the --config file's values, overridden by the flags."""
 
     given: Mapping[str, Any]
+    files: Sequence[Path] = ()  # Those that the settings came from.
 
     def link(self, recorded: Mapping[str, Any] | None = None, **changes: Any) -> Link:
         """Build the link: a recording's settings, then a preset, then `given`, then `changes`."""
@@ -72,29 +80,17 @@ class LinkSettings:
 
         chosen = {**self.given, **changes}
         base = Link.from_dict(dict(recorded)) if recorded else Link()
-        code = _chosen_code(chosen)
-        # A recording's failed relays are indices into its own code.
-        return dataclasses.replace(base, **({"failed": (), **code} if code else {}) | chosen)
+        if "preset" in chosen:
+            preset = Link.preset(chosen.pop("preset"))
+            fields = {name: getattr(preset, name) for name in _PRESET_FIELDS}
+            base = base.replace(**fields, failed=())
+        if "code" in chosen:
+            from dstbc_tools.code_files import read_code
 
-
-def _chosen_code(chosen: dict[str, Any]) -> dict[str, Any]:
-    """Take `preset` and `code` out of `chosen`, and return the fields of Link that they set."""
-    from dstbc import InputError, Link
-
-    fields: dict[str, Any] = {}
-    sizes = [name for name in _CODE_FIELDS if name in chosen]
-    if "preset" in chosen:
-        preset = Link.preset(chosen.pop("preset"))
-        fields = {name: getattr(preset, name) for name in (*_CODE_FIELDS, "antennas")}
-    if "code" in chosen:
-        from dstbc_tools.code_files import read_code
-
-        if sizes:
-            raise InputError(f"--code fixes the whole code; leave out {flag(sizes[0])}")
-        fields["custom_code"] = read_code(chosen.pop("code"))
-    elif fields or sizes:
-        fields["custom_code"] = None
-    return fields
+            chosen["custom_code"] = read_code(chosen.pop("code"))
+        if chosen.keys() & {"design", "relays", "custom_code"}:
+            chosen.setdefault("failed", ())  # A recording's are indices into its own code.
+        return base.replace(**chosen)
 
 
 def flag(name: str) -> str:
@@ -124,12 +120,14 @@ def link_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_settings(**values: Any) -> Any:
             given = take_given(values, options)
-            if "config" in given:
+            config = given.pop("config", None)
+            if config:
                 from dstbc_tools.config import read_config
 
                 names = [name for name in _OPTIONS if name != "config"]
-                given = read_config(given.pop("config"), names) | given
-            return command(settings=LinkSettings(given), **values)
+                given = read_config(config, names) | given
+            files = [path for path in (config, given.get("code")) if path]
+            return command(settings=LinkSettings(given, files), **values)
 
         return add_options(with_settings, options)
 

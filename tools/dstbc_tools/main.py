@@ -13,7 +13,12 @@ from dstbc_tools.console import complain, say, show_log
 
 # In the order of --help. Each is the function NAME in commands/NAME.py.
 COMMANDS: list[str] = [
-    # add yours here
+    "demo",
+    "run",
+    "encode",
+    "relay",
+    "channel",
+    "decode",
     "code",
     "ber",
     "reproduce",

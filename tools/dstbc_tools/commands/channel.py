@@ -1,0 +1,66 @@
+"""`dstbc channel`."""
+
+from typing import Any
+
+import click
+
+from dstbc_tools.console import json_option
+from dstbc_tools.impairment_options import ImpairmentSettings, impairment_options
+from dstbc_tools.link_options import LinkSettings, link_options
+from dstbc_tools.stream_options import input_options, output_options
+
+
+@click.command()
+@click.option(
+    "--in", "sources", required=True, multiple=True, metavar="IQ", help="One for each transmitter."
+)
+@click.option(
+    "--out", "targets", required=True, multiple=True, metavar="IQ", help="One for each receiver."
+)
+@click.option(
+    "--hop",
+    type=click.Choice(["first", "second"]),
+    help="Needed only if the numbers of inputs and outputs do not tell.",
+)
+@click.option(
+    "--index",
+    "indices",
+    type=int,
+    multiple=True,
+    metavar="J",
+    help="The relay that each port stands for, if not all are there. Repeatable.",
+)
+@json_option
+@link_options()
+@impairment_options("none")
+@input_options
+@output_options
+def channel(
+    sources: tuple[str, ...],
+    targets: tuple[str, ...],
+    hop: str | None,
+    indices: tuple[int, ...],
+    as_json: bool,
+    settings: LinkSettings,
+    air: ImpairmentSettings,
+    reading: dict[str, Any],
+    writing: dict[str, Any],
+) -> int:
+    """Be one hop of air: fading, noise and the radios' faults.
+
+    The first hop has one input, and an output for each relay. The second has an input for each
+    relay, then the source's if there is a direct path; and one output, or one for each antenna.
+    Give both hops the same seed and impairments.
+
+    \b
+    dstbc channel --relays 2 --in source.cf32 --out heard0.cf32 --out heard1.cf32
+    dstbc channel --relays 2 --in sent0.cf32 --in sent1.cf32 --out destination.cf32
+    """
+    from dstbc_blocks._streams import stored_link
+    from dstbc_tools.hops import make_hop
+    from dstbc_tools.lone_node import Ports, pass_on
+
+    link = settings.link(stored_link(sources, reading.get("recording")))
+    block, channels = make_hop(link, air.impairments(), hop, indices, len(sources), len(targets))
+    ports = Ports(sources, targets, reading, writing, channels)
+    return pass_on(block, link, ports, settings, as_json)

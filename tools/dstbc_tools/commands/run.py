@@ -1,0 +1,99 @@
+"""`dstbc run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dstbc_tools.console import json_option
+from dstbc_tools.impairment_options import ImpairmentSettings, impairment_options
+from dstbc_tools.link_options import LinkSettings, link_options
+from dstbc_tools.node_options import check_outputs, frame_options, relay_gain_option
+from dstbc_tools.stream_options import pdu_input_options, pdu_output_options
+
+
+def _tap(text: str) -> tuple[str, str]:
+    stream, equals, endpoint = text.partition("=")
+    if not equals:
+        raise ValueError(f"{text!r} is not STREAM=ENDPOINT, such as source=tcp://127.0.0.1:5555")
+    return stream, endpoint
+
+
+@click.command()
+@click.option("--in", "source", required=True, metavar="FILE", help="What to send.")
+@click.option("--out", "target", required=True, metavar="FILE", help="Where to put what arrives.")
+@click.option(
+    "--record",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write every stream there as SigMF.",
+)
+@click.option(
+    "--tap",
+    "taps",
+    type=_tap,
+    multiple=True,
+    metavar="STREAM=ENDPOINT",
+    help="Publish source, relay-J-in, relay-J-out or destination on a PUB socket. Repeatable.",
+)
+@click.option("--tags", is_flag=True, help="Send GNU Radio's tag header on the taps.")
+@click.option("--realtime", is_flag=True, help="Run no faster than the sample rate.")
+@frame_options
+@json_option
+@link_options()
+@relay_gain_option("fixed")
+@impairment_options("typical")
+@pdu_input_options
+@pdu_output_options
+def run(
+    source: str,
+    target: str,
+    record: Path | None,
+    taps: tuple[tuple[str, str], ...],
+    tags: bool,
+    realtime: bool,
+    live: bool,
+    frame_lines: Path | None,
+    as_json: bool,
+    settings: LinkSettings,
+    relay_gain: str,
+    air: ImpairmentSettings,
+    pdu_reading: dict[str, Any],
+    pdu_writing: dict[str, Any],
+) -> int:
+    """Send a file across the whole network, with a process for each node.
+
+    A FILE may be `-`, or a ZeroMQ endpoint that carries GNU Radio's PDUs.
+
+    \b
+    dstbc run --in photo.jpg --out copy.jpg --failed 2 --record take
+    """
+    from dstbc_blocks import Flowgraph, StreamError
+    from dstbc_blocks._flowgraph.payload import expected_samples, payload_files
+    from dstbc_tools.reception_report import conclude
+    from dstbc_tools.watching import Watcher
+
+    link = settings.link()
+    graph = Flowgraph(link, air.impairments(), relay_gain=relay_gain, realtime=realtime)
+    for stream, endpoint in taps:
+        graph.tap(stream, endpoint, tags)
+    if record:
+        graph.record(record)
+    check_outputs([target, frame_lines], as_json, payload_files(source), settings)
+    try:
+        with Watcher(expected_samples(link, source), live, frame_lines) as watcher:
+            report = graph.run(
+                source,
+                target,
+                on_frame=watcher.on_frame,
+                on_progress=watcher.on_progress,
+                pdu_input=pdu_reading,
+                pdu_output=pdu_writing,
+            )
+    except (KeyboardInterrupt, StreamError) as error:
+        if graph.report and graph.report.frames_ok:
+            status = conclude(graph.report, link, as_json, simulated=True)
+            if isinstance(error, KeyboardInterrupt) and not status:
+                return 0  # This is how a stream of PDUs is meant to end.
+        raise
+    return conclude(report, link, as_json, simulated=True)
