@@ -1,5 +1,6 @@
 """The closing report of `run`, `decode` and `demo`, in words and as JSON."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from dstbc_tools.main import BAD_INPUT, DATA_LOST
 from dstbc_tools.watching import strength_cells
 
 _MOST_RANGES, _MOST_ABSENCES = 12, 3
-_STRONG_DB = 12  # Above this, headers that all fail are not the noise's doing.
+_STEADY = 2.0  # Seconds. In a shorter run, starting up outweighs the rate.
 
 
 def conclude(report: Report, link: Link, as_json: bool, simulated: bool, **more: Any) -> int:
@@ -57,10 +58,12 @@ def _print_outcome(report: Report, link: Link) -> None:
         at_least = "at least " * (report.size is None)
         say(f"Received {frames}; lost {at_least}{counted(report.frames_lost, 'frame')}.", "bold")
     air_time = report.samples / link.sample_rate
-    rate = report.samples / max(report.seconds, 1e-9)
+    pace = ""
+    if report.seconds > _STEADY:
+        pace = f", at {report.samples / report.seconds / 1e6:.3g} MS/s"
     say(
-        f"{8 * report.bytes / air_time / 1e3:,.0f} kbit/s over {air_time:.3g} s of air time, "
-        f"processed at {rate / 1e6:.3g} MS/s ({rate / link.sample_rate:.1f} times real time)."
+        f"{8 * report.bytes / air_time / 1e3:,.1f} kbit/s over {air_time:,.3f} s of air time; "
+        f"processed in {report.seconds:,.1f} s{pace}."
     )
     say(f"SNR {report.snr_db:.1f} dB, EVM {report.evm:.1%}.")
 
@@ -155,12 +158,9 @@ def _diagnosis(report: Report, link: Link, simulated: bool) -> str:
     found = f"Found {bursts} at {report.snr_db:.0f} dB SNR"
     if "bad-payload" in report.bursts or simulated:
         return f"{found}, and none passed its CRC. {stronger}"
-    cause = (
-        "The settings are probably wrong"
-        if (report.snr_db or 0) > _STRONG_DB
-        else ("The signal is too weak or the settings are wrong")
-    )
+    strong = (report.snr_db or 0) > 20 * math.log10(link.pam) + 3  # Enough for any header.
+    cause = "The settings are probably" if strong else "The signal is too weak or the settings are"
     return (
-        f"{found}, but no readable header. {cause}: {describe_link(link)}. "
+        f"{found}, but no readable header. {cause} wrong: {describe_link(link)}. "
         "Give the sender's link options."
     )

@@ -30,7 +30,7 @@ def _tap(text: str) -> tuple[str, str]:
 )
 @click.option(
     "--tap",
-    "taps",
+    "tapped",
     type=_tap,
     multiple=True,
     metavar="STREAM=ENDPOINT",
@@ -49,7 +49,7 @@ def run(
     source: str,
     target: str,
     record: Path | None,
-    taps: tuple[tuple[str, str], ...],
+    tapped: tuple[tuple[str, str], ...],
     tags: bool,
     realtime: bool,
     live: bool,
@@ -75,7 +75,7 @@ def run(
 
     link = settings.link()
     graph = Flowgraph(link, air.impairments(), relay_gain=relay_gain, realtime=realtime)
-    for stream, endpoint in taps:
+    for stream, endpoint in tapped:
         graph.tap(stream, endpoint, tags)
     if record:
         graph.record(record)
