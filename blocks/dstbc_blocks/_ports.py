@@ -92,7 +92,8 @@ class Reader(ABC):
     """A source of IQ chunks: complex64, (samples,) or (samples, channels).
 
     `marks` belong to the chunk last read. `lost_samples` and `gaps` count what the source has
-    shown to be missing so far. `idle` is set if a socket's silence ended the stream.
+    shown to be missing so far, in its own samples.
+    `idle` is set if a socket's silence ended the stream.
     """
 
     def __init__(
@@ -111,12 +112,11 @@ class Reader(ABC):
     def read(self, timeout: float | None = None) -> np.ndarray | None:
         """Return the next chunk, or None at the end. It is empty if `timeout` seconds passed."""
         piece = None if self._ended else self._read(timeout)
+        self.marks = [self._absorb(mark) for mark in piece[1]] if piece else ()
+        self._tally()
         if piece is None:
-            self.marks = ()
             self.close()
-            return None
-        self.marks = [self._absorb(mark) for mark in piece[1]]
-        return piece[0]
+        return piece[0] if piece else None
 
     def close(self) -> None:
         """Let go of the file or the socket."""
@@ -142,6 +142,11 @@ class Reader(ABC):
         """Return the reader of the file or socket itself, before any cutting or resampling."""
         return self
 
+    def _tally(self) -> None:
+        """Bring the counts up to date after a read."""
+        self.lost_samples += sum(mark.lost for mark in self.marks)
+        self.gaps += sum(mark.lost > 0 for mark in self.marks)
+
     def _absorb(self, mark: Mark) -> Mark:
         if self.info.origins.get("sample_rate") == "option":
             mark = replace(mark, sample_rate=None)
@@ -150,8 +155,6 @@ class Reader(ABC):
         self.info = self.info.learn(
             "tag", sample_rate=mark.sample_rate, center_frequency=mark.center_frequency
         )
-        self.lost_samples += mark.lost
-        self.gaps += mark.lost > 0
         return mark
 
     def __iter__(self) -> Iterator[np.ndarray]:

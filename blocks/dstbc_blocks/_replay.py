@@ -29,10 +29,6 @@ class _Stage(Reader):
             return True
         chunk = self._source.read(timeout)
         if chunk is None:
-            self.idle = self._source.idle
-            # A gap just before the end mark has no sample to carry its mark.
-            self.gaps = max(self.gaps, self._source.gaps)
-            self.lost_samples = self.lost_samples or self._source.lost_samples
             return False
         self._held = chunk, self._source.marks
         return True
@@ -46,6 +42,10 @@ class _Stage(Reader):
 
     def _read(self, timeout: float | None) -> Piece | None:
         return self._take(math.inf) if self._fill(timeout) else None
+
+    def _tally(self) -> None:
+        source = self._source
+        self.lost_samples, self.gaps, self.idle = source.lost_samples, source.gaps, source.idle
 
     def _locate(self, position: float) -> float:
         return self._source._locate(position)
@@ -70,8 +70,6 @@ class GapsFilled(_Stage):
         chunk, marks = self._held
         if lost := sum(mark.lost for mark in marks):
             self._held = chunk, [replace(mark, lost=0) for mark in marks]
-            self.lost_samples += lost
-            self.gaps += 1
             self._owed = lost if lost <= _FILL_LIMIT else 0
         if not self._owed:
             return self._take(math.inf)
@@ -101,10 +99,7 @@ class Joined(Reader):
 
     def _read(self, timeout: float | None) -> Piece | None:
         alive = [stage._fill(timeout) for stage in self._stages]
-        self.lost_samples = sum(source.lost_samples for source in self._sources)
-        self.gaps = sum(source.gaps for source in self._sources)
         if not all(alive):
-            self.idle = any(source.idle for source in self._sources)
             if any(alive):
                 name = self._stages[alive.index(False)].name
                 log.warning("%s ended before the other antennas, whose rest is left out.", name)
@@ -112,6 +107,11 @@ class Joined(Reader):
         count = min(len(stage._held[0]) for stage in self._stages)
         pieces = [stage._take(count) for stage in self._stages]
         return np.column_stack([chunk for chunk, _ in pieces]), pieces[0][1]
+
+    def _tally(self) -> None:
+        self.lost_samples = sum(source.lost_samples for source in self._sources)
+        self.gaps = sum(source.gaps for source in self._sources)
+        self.idle = any(source.idle for source in self._sources)
 
     def _release(self) -> None:
         for stage in self._stages:

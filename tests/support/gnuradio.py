@@ -4,6 +4,7 @@ import functools
 import os
 import subprocess
 import textwrap
+from contextlib import contextmanager
 
 import pytest
 
@@ -37,3 +38,21 @@ def run_gnuradio(script, *arguments, timeout=120):
     result = subprocess.run(command, capture_output=True, text=True, timeout=timeout)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+@contextmanager
+def gnuradio_process(script, *arguments):
+    """Start Python source under GNU Radio's interpreter, with text pipes; kill it afterwards."""
+    require_gnuradio()
+    command = [PYTHON, "-u", "-c", textwrap.dedent(script), *map(str, arguments)]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def heard_from(process):
+    """Return the next line that the script printed after a `>`, passing over GNU Radio's log."""
+    return next(line[1:].strip() for line in process.stdout if line.startswith(">"))

@@ -15,7 +15,7 @@ from dstbc_blocks._resampler import Resampler
 from dstbc_blocks._streams import stored_link
 from dstbc_tools import figures
 from dstbc_tools.capture_rate import settle_rates
-from dstbc_tools.capture_report import reading_progress
+from dstbc_tools.capture_report import read_through
 from dstbc_tools.console import printable, say
 from dstbc_tools.link_options import LinkSettings
 from dstbc_tools.survey import FrameSurvey, Spectrogram
@@ -46,11 +46,13 @@ def draw_capture(
     """Read to the end and draw. `frequency_offset` only tells the decoder where to look."""
     spectrogram = Spectrogram(bins or _default_bins(reader.info.samples))
     finder = _FrameFinder(link, reader, frequency_offset) if link else None
-    with reading_progress(reader) as chunks:
-        for chunk in chunks:
-            spectrogram.add(chunk)
-            if finder:
-                finder.add(chunk)
+
+    def take(chunk: np.ndarray) -> None:
+        spectrogram.add(chunk)
+        if finder:
+            finder.add(chunk)
+
+    read_through(reader, take)
     if spectrogram.samples < spectrogram.bins:
         raise InputError(
             f"{reader.name} gave {spectrogram.samples} samples, which is too few for a spectrum "

@@ -1,37 +1,34 @@
 """Reading a capture from end to end for a person: progress while it lasts, and its description."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
-from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+import numpy as np
 
 from dstbc_blocks import Reader, StreamInfo
 from dstbc_blocks._files.sigmf_metadata import format_time
-from dstbc_tools.console import console
+from dstbc_blocks._flowgraph.stop import TICK, Stop
+from dstbc_tools.watching import Watcher
 
 _ORIGINS = {"option": "an option", "header": "the header", "name": "the name", "tag": "a tag"}
 
 
-@contextmanager
-def reading_progress(reader: Reader) -> Iterator[Iterator[Any]]:
-    """Give the reader's chunks under a progress bar. Ctrl-C is the normal end of a live stream."""
-    columns = BarColumn(), TextColumn("{task.completed:,} samples"), TimeRemainingColumn()
-    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    task = progress.add_task("", total=reader.info.samples)
+def is_live(reader: Reader) -> bool:
+    """Tell a socket, a pipe or an endless loop, whose normal end is Ctrl-C, from a file."""
+    return reader.info.samples is None or not reader.paths
 
-    def chunks() -> Iterator[Any]:
-        for chunk in reader:
+
+def read_through(reader: Reader, take: Callable[[np.ndarray], None]) -> None:
+    """Give `take` every chunk, under a progress bar."""
+    position = 0
+    with Stop() as stop, Watcher(reader.info.samples) as watcher:
+        while not stop.requested and (chunk := reader.read(TICK)) is not None:
             if len(chunk):
-                yield chunk
-                progress.advance(task, len(chunk))
-
-    try:
-        with progress:
-            yield chunks()
-    except KeyboardInterrupt:
-        if reader.info.samples is not None and reader.paths:
-            raise
+                take(chunk)
+            position += len(chunk)
+            watcher.on_progress(position)
+    if stop.requested and not is_live(reader):
+        raise KeyboardInterrupt
 
 
 def describe(reader: Reader, samples: int) -> dict[str, Any]:

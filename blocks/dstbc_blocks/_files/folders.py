@@ -5,6 +5,7 @@ import posixpath
 import tarfile
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -138,19 +139,17 @@ class Archive:
                 if not members:
                     raise
                 warn_cut_off(str(self._path), f"it ends in or after {members[-1].name!r}")
-                members[-1].size = _bytes_present(tar, members[-1])
+                members[-1].size = _bytes_present(self._path, members[-1])
         return {member.name: member for member in members if member.isreg() and not member.sparse}
 
 
-def _bytes_present(tar: tarfile.TarFile, member: tarfile.TarInfo) -> int:
-    stream: Any = tar.fileobj
+def _bytes_present(path: Path, member: tarfile.TarInfo) -> int:
     present = 0
-    try:
+    with tarfile.open(path) as tar, suppress(EOFError):
+        stream: Any = tar.fileobj
         stream.seek(member.offset_data)
         while present < member.size and (block := stream.read1(2**16)):
             present += len(block)
-    except EOFError:
-        pass
     return min(present, member.size)
 
 

@@ -28,11 +28,13 @@ class Named(NamedTuple):
 
 def parse_name(stem: str) -> Named:
     """Return what a file's name, without its extension, says. Both values are in Hz."""
+    band_name = re.search(r"(?<![^_\- ])\d+m(?![^_\- ])", stem)  # As in "beacon_20m".
     stem = stem.lower()
     for convention in _CONVENTIONS:
         if match := re.fullmatch(convention, stem, re.ASCII):
             return _named(match.groupdict().get("rate"), match["frequency"])
-    return _named(_only_word(stem, _RTL_433_RATE), _only_word(stem, _RTL_433_FREQUENCY))
+    rate = _only_word(stem, _RTL_433_RATE)
+    return _named(rate, None if band_name and not rate else _only_word(stem, _RTL_433_FREQUENCY))
 
 
 def is_gqrx(stem: str) -> bool:

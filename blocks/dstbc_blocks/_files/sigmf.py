@@ -12,7 +12,6 @@ from dstbc_blocks._files.capture import (
     FileReader,
     Layout,
     warn_cut_off,
-    whole_items,
 )
 from dstbc_blocks._files.folders import Archive, DiskFolder, Folder
 from dstbc_blocks._files.samples import SampleFormat, find_format
@@ -77,11 +76,13 @@ class Recording:
         title, item_size = self.folder.title(data), kind.size * channels
         extents = self._extents(self.folder.size(data), item_size)
         size = sum(extent.size for extent in extents)
-        samples = whole_items(title, size, item_size)
+        samples = size // item_size
         promised = max(self.top.count("dstbc:samples"), self._starts()[-1])
         if samples < promised:
             warn_cut_off(title, f"it has {samples:,} samples of at least {promised:,}")
-        elif checksum and size % item_size == 0:
+        elif size % item_size:
+            warn_cut_off(title, "it ends in the middle of a sample")
+        elif checksum:
             _verify(self.folder, data, self.top.get("core:sha512", str), self.top.title)
         layout = Layout(self._info(kind, channels, extents, samples), kind, extents)
         return FileReader(self.top.title, self.folder.open(data), layout, self.folder.paths)

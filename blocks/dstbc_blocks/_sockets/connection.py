@@ -83,7 +83,7 @@ class Connection:
 
     def update_peers(self) -> None:
         """Take note of who has come and gone."""
-        while self._monitor.getsockopt(zmq.EVENTS) == zmq.POLLIN:
+        while int(self._monitor.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
             event = parse_monitor_message(self._monitor.recv_multipart())
             kind, descriptor = event["event"], int(event["value"])
             if kind & _ARRIVALS:

@@ -33,15 +33,20 @@ class SocketReader(Reader):
         self._previous: tuple[int, int] | None = None  # The last message's first item and count.
 
     def _read(self, timeout: float | None) -> Piece | None:
-        message = self._receiver.receive(timeout)
-        if message is None:
-            self.idle = self._receiver.idle
-            return None if self.idle else (silence(0, self.info.channels), ())
-        if not message:
-            return None
-        if self._tagged is None:
+        while (message := self._receiver.receive(timeout)) is not None:
+            chunk, marks = self._unpack(message)
+            if len(chunk):
+                return chunk, marks
+            self.marks = marks
+            self._tally()  # A gap may come just before the end.
+            self._receiver.note_end_mark()
+        self.idle = self._receiver.idle
+        return None if self._receiver.ended else (silence(0, self.info.channels), ())
+
+    def _unpack(self, message: memoryview) -> Piece:
+        if self._tagged is None and message:
             self._tagged = has_header(message)
-        if not self._tagged:
+        if not (self._tagged and message):
             return self._decode(message), ()
         try:
             header = parse_header(message)
@@ -51,11 +56,7 @@ class SocketReader(Reader):
         marks = [mark for mark in header.marks if mark.offset < len(chunk)]
         if lost := self._gap_before(header.first_item, len(chunk)):
             marks.insert(0, Mark(lost=lost))
-        if len(chunk):
-            return chunk, marks
-        self.lost_samples += lost
-        self.gaps += lost > 0
-        return None
+        return chunk, marks
 
     def _decode(self, data: memoryview) -> np.ndarray:
         channels = self.info.channels

@@ -6,19 +6,20 @@ from typing import Any, Self
 import numpy as np
 
 from dstbc import InputError
-from dstbc_blocks._pmt import Parser, PmtError, serialise, serialise_pair
+from dstbc_blocks._pmt import Parser, PmtError, serialise_pair
 from dstbc_blocks._sockets.receiver import Receiver
 from dstbc_blocks._sockets.sender import Sender
 
 # An empty PDU, so that GNU Radio's message sources have something valid to pass on.
 _END_MARK = serialise_pair({"dstbc_end": True}, b"")
+_ONE_MESSAGE = (1).to_bytes(4, "little")  # What a REP Message Sink insists on being asked for.
 
 
 class PduReader:
     """Receives payloads. The options are those of `open_reader` for sockets."""
 
     def __init__(self, endpoint: str, **options: Any) -> None:
-        self._receiver = Receiver(endpoint, request=serialise(1), **options)
+        self._receiver = Receiver(endpoint, request=_ONE_MESSAGE, **options)
         self.endpoint = self._receiver.endpoint
         self._ended = False
 

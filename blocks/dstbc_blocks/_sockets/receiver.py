@@ -13,8 +13,8 @@ MESSAGE_LIMIT = 64 * 2**20
 
 _START_TIME = 10.0  # Seconds that a peer has to start up, however short the idle timeout.
 _KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.REQ}
-# Short queues give back-pressure. A publisher drops instead of waiting, so it gets more room.
-_QUEUES = {"pull": 4, "sub": 256, "req": 4}
+# Short queues give back-pressure. PUB and REP drop instead of waiting, so they get more room.
+_QUEUES = {"pull": 4, "sub": 256, "req": 256}
 
 
 class Receiver:
@@ -50,36 +50,56 @@ class Receiver:
         self._subscribed = socket == "sub"
         self._request = request if socket == "req" else None
         self._asked_at: int | None = None  # The count of departures when the request went out.
+        self._answered_at = 0
         self._idle_timeout = math.inf if idle_timeout is None else idle_timeout
         self._parts: list[memoryview] = []
         self._started = False
+        self._ends_after: float = math.inf  # The count of departures that confirms an end mark.
         self.idle = False
         if self._subscribed:
             self._socket.subscribe(self._key or b"")
 
     def receive(self, timeout: float | None) -> memoryview | None:
-        """Return the next message, or None if the time ran out or the stream fell idle."""
+        """Return the next message, or None if the time ran out or the stream has `ended`."""
+        if self.ended:
+            return None
         limit = self._idle_timeout if self._started else max(self._idle_timeout, _START_TIME)
-        left = min(math.inf if timeout is None else timeout, limit - self._connection.waited)
-        if self._connection.wait(self._take, left):
-            self._started = True
+        timeout, left = math.inf if timeout is None else timeout, limit - self._connection.waited
+        if self._connection.wait(self._take, min(timeout, left)):
+            if self.ended:
+                return None
+            self._started, self._ends_after = True, math.inf
             return self._joined()
-        self.idle = self._connection.waited >= limit
+        self.idle = left <= timeout
         if self.idle and not self._started:
             state = self._connection.state()
             log.warning("Nothing came from %s in %g s: %s.", self.endpoint, limit, state)
         return None
 
+    def note_end_mark(self) -> None:
+        """End the stream, because the last message had nothing in it.
+
+        GNU Radio's REP sink also sends such replies when it has nothing at hand, so a REQ socket
+        goes on asking, and only ends if the server then hangs up.
+        """
+        self._ends_after = 0 if self._request is None else self._answered_at + 1
+
+    @property
+    def ended(self) -> bool:
+        return self.idle or self._connection.departures >= self._ends_after
+
     def close(self) -> None:
         self._connection.close()
 
     def _take(self) -> None:
+        if self.ended:
+            return
         # A request that was outstanding when the server went away is never answered.
         if self._request is not None and self._asked_at != self._connection.departures:
             self._socket.send(self._request)
             self._asked_at = self._connection.departures
         parts = [frame.buffer for frame in self._socket.recv_multipart(copy=False)]
-        self._asked_at = None
+        self._answered_at, self._asked_at = self._asked_at or 0, None
         if self._key is not None and parts.pop(0) != self._key:
             raise zmq.Again  # ZeroMQ matches by prefix, so "iq" also brings "iq2".
         self._parts = parts

@@ -33,7 +33,9 @@ class Sender:
             raise InputError(f"An output socket is push, pub or rep, not {socket!r}.")
         if key and socket != "pub":
             raise InputError("Only a PUB socket has a key. Add --out-socket pub.")
-        options = {zmq.SNDHWM: _QUEUE, zmq.IMMEDIATE: 1, zmq.MAXMSGSIZE: 4096}
+        # REP drops a reply if it believes its queue to be full, and needs no limit: it takes turns.
+        queue = 0 if socket == "rep" else _QUEUE
+        options = {zmq.SNDHWM: queue, zmq.IMMEDIATE: 1, zmq.MAXMSGSIZE: 4096}
         if socket == "pub":
             options[zmq.XPUB_NODROP] = 1
         self._connection = Connection(_KINDS[socket], endpoint, bind, patience, options)

@@ -25,14 +25,12 @@ def info(sources: tuple[str, ...], reading: dict[str, Any], as_json: bool) -> in
     side, as antennas.
     """
     from dstbc_blocks import open_reader
-    from dstbc_tools.capture_report import describe, reading_progress
+    from dstbc_tools.capture_report import describe, read_through
     from dstbc_tools.survey import Levels
 
     with open_reader(sources, **reading) as reader:
         levels = Levels(reader.info.channels)
-        with reading_progress(reader) as chunks:
-            for chunk in chunks:
-                levels.add(chunk)
+        read_through(reader, levels.add)
     report = describe(reader, levels.samples) | {
         "mean_power": levels.powers.mean(),
         "channel_powers": levels.powers.tolist(),

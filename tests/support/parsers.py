@@ -1,0 +1,105 @@
+"""What must hold for any bytes given to a parser: a sound result, or an InputError.
+
+The property tests call these, and a coverage-guided fuzzer can call them as they are.
+"""
+
+import io
+import struct
+from contextlib import suppress
+
+import numpy as np
+
+from dstbc import InputError
+from dstbc._modem.header import HEADER_SIZE, Header, with_crc
+from dstbc_blocks import Mark
+from dstbc_blocks._files.capture import FileReader
+from dstbc_blocks._files.file_meta import file_meta_layout
+from dstbc_blocks._files.sigmf_metadata import format_time
+from dstbc_blocks._files.wav import wav_layout
+from dstbc_blocks._pmt import serialise_pair
+from dstbc_blocks._sockets.pdu import parse_pdu
+from dstbc_blocks._sockets.tags import build_header, parse_header
+from support.iq import file_meta_header, riff_chunk, wav_bytes
+
+
+def check_tags(data):
+    with suppress(InputError):
+        header = parse_header(data)
+        assert 19 <= header.size <= len(data)
+        for mark in header.marks:
+            check_mark(mark)
+
+
+def check_pdu(data):
+    with suppress(InputError):
+        assert data.endswith(parse_pdu(data, "peer"))
+
+
+def check_wav(data):
+    check_file(data, wav_layout)
+
+
+def check_file_meta(data):
+    check_file(data, file_meta_layout)
+
+
+def check_detached_file_meta(data):
+    check_file(bytes(64), lambda name, file: file_meta_layout(name, file, data))
+
+
+def check_frame_header(data):
+    assert Header.parse(data) is None or len(data) == HEADER_SIZE
+    # Random bytes never pass the CRC, so give them one.
+    header = Header.parse(with_crc(data.ljust(HEADER_SIZE, b"\0")[: HEADER_SIZE - 4]))
+    assert Header.parse(header.pack()) == header
+
+
+def check_file(data, layout_of):
+    file = io.BytesIO(data)
+    try:
+        layout = layout_of("file", file)
+    except InputError:
+        return
+    check_reader(FileReader("file", file, layout, []), len(data))
+
+
+def check_reader(reader, size):
+    """Once a file has opened, it must give just what it promised, which the bytes can hold."""
+    info = reader.info
+    check_mark(Mark(0, info.sample_rate, info.center_frequency, info.start_time))
+    assert 0 <= 2 * info.samples * info.channels <= size
+    assert sum(chunk.size for chunk in reader) == info.samples * info.channels
+
+
+def check_mark(mark):
+    assert mark.offset >= 0
+    assert mark.sample_rate is None or 0 < mark.sample_rate < np.inf
+    assert mark.center_frequency is None or np.isfinite(mark.center_frequency)
+    assert mark.time is None or format_time(mark.time)
+
+
+_SEGMENT = file_meta_header(16, frequency=1e8)
+_METADATA = {"a": (1, 2.5, None, 2**40, b"xy"), "b": {"c": True}}
+
+# Sound inputs, for mutation to start from.
+SEEDS = {
+    check_tags: [build_header(5, [Mark(0, 1e6, 1e8, 10**18), Mark(1, 2e6)]) + bytes(16)],
+    check_pdu: [serialise_pair(_METADATA, b"payload")],
+    check_wav: [
+        wav_bytes(
+            riff_chunk(b"auxi", struct.pack("<4H28x", 2020, 1, 0, 1)),
+            riff_chunk(b"data", bytes(16)),
+        ),
+        wav_bytes(*[riff_chunk(b"kiwi", bytes(10)), riff_chunk(b"data", bytes(12))] * 2, bits=24),
+        wav_bytes(
+            riff_chunk(b"ds64", struct.pack("<QQQI", 0, 16, 2, 0)),
+            riff_chunk(b"data", bytes(16), 2**32 - 1),
+            code=3,
+            bits=32,
+            magic=b"RF64",
+        ),
+    ],
+    check_file_meta: [(_SEGMENT + bytes(16)) * 2 + file_meta_header(0) + bytes(8)],
+    check_detached_file_meta: [_SEGMENT * 2 + file_meta_header(0)],
+    check_frame_header: [Header(1, 2, 3, 4, end=True).pack()],
+}
