@@ -80,9 +80,9 @@ class SymbolLevel(Experiment):
         self.point_to_point = bool(point_to_point)
         self._detector = Detector(link.code, link.decoder, groups, max_nodes)
         self._detector.check_defined(link.antennas, link.failed)
-        # A chunk's arrays stay in the processor's cache.
-        self._chunk = 64 * max(1, 256 // link.code.real_symbols)
-        self.pace = Pace(1, min(512, self._chunk), 128 * self._chunk, 10_000_000)
+        # Large enough to hide Python's overhead, and small enough to stay in the cache.
+        self._chunk = 64 * max(1, 512 // link.code.real_symbols)
+        self.pace = Pace(1, min(512, self._chunk), 64 * self._chunk, 10_000_000)
 
     @property
     def bits_per_channel_use(self) -> float:

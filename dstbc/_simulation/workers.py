@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dstbc._simulation.counts import ErrorCount
 from dstbc._simulation.experiments import Experiment
@@ -93,6 +94,7 @@ def _start_worker(experiments: Sequence[Experiment], watched: Connection, held: 
     _experiments = experiments
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threadpool_limits(1)  # The other cores have their own workers.
     held.close()
 
     def end_with_parent() -> None:

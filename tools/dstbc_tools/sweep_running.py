@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -133,6 +133,8 @@ def open_place(workers: int | None, scheduler: str | None) -> Iterator[Place]:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'dstbc[cluster]'") from None
     try:
+        if not scheduler.strip():  # Dask would look for a scheduler by itself.
+            raise ValueError("it is empty")
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(
@@ -147,9 +149,9 @@ def open_place(workers: int | None, scheduler: str | None) -> Iterator[Place]:
         if not threads:
             say(f"Waiting for a worker; start one with `dask worker {scheduler}`")
         yield Place(workers or max(threads, 4), client.get_executor(pure=False))
-    except (InputError, StreamError):
-        raise
-    except (CancelledError, Exception) as error:  # A cluster can fail in any way.
+    except Exception as error:  # A cluster can fail in any way.
+        if isinstance(error, InputError | StreamError) or getattr(error, "filename", None):
+            raise
         raise StreamError(
             f"the sweep failed on the cluster at {scheduler} ({type(error).__name__}: {error}). "
             "Check that it is up and has this version of dstbc; the same command resumes"

@@ -31,7 +31,7 @@ def figures(sweeps: Mapping[str, Sweep]) -> dict[str, Figure]:
 def _against_power(sweep: Sweep, title: str, styles: Sequence[dict[str, Any]] | None) -> Figure:
     figure, (axes,) = new_figure()
     draw_curves(axes, sweep.curves, styles)
-    axes.set(title=title, ylim=(max(1e-6, axes.get_ylim()[0]), 0.5))
+    axes.set(title=title, ylim=(max(2e-6, axes.get_ylim()[0]), 0.5))
     return figure
 
 
