@@ -64,7 +64,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "sample_rate": {"type": HERTZ, "metavar": "HZ", "help": "Samples a second.  [default: 1e6]"},
     "seed": {"type": int, "metavar": "N", "help": "Seed of the channels and noise.  [default: 0]"},
 }
-_PRESET_FIELDS = ("design", "relays", "group_size", "layers", "pam", "antennas")
+_CODE_FIELDS = ("design", "relays", "group_size", "layers", "pam")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +82,7 @@ class LinkSettings:
         base = Link.from_dict(dict(recorded)) if recorded else Link()
         if "preset" in chosen:
             preset = Link.preset(chosen.pop("preset"))
-            fields = {name: getattr(preset, name) for name in _PRESET_FIELDS}
+            fields = {name: getattr(preset, name) for name in (*_CODE_FIELDS, "antennas")}
             base = base.replace(**fields, failed=())
         if "code" in chosen:
             from dstbc_tools.code_files import read_code
@@ -91,6 +91,15 @@ class LinkSettings:
         if chosen.keys() & {"design", "relays", "custom_code"}:
             chosen.setdefault("failed", ())  # A recording's are indices into its own code.
         return base.replace(**chosen)
+
+
+def _under(flags: Mapping[str, Any], config: Path) -> dict[str, Any]:
+    """Return the settings of a config file, less a code that the flags replace."""
+    from dstbc_tools.config import read_config
+
+    replaced = _CODE_FIELDS if "code" in flags else ("code",) if "design" in flags else ()
+    settings = read_config(config, [name for name in _OPTIONS if name != "config"])
+    return {name: value for name, value in settings.items() if name not in replaced}
 
 
 def flag(name: str) -> str:
@@ -122,10 +131,7 @@ def link_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
             given = take_given(values, options)
             config = given.pop("config", None)
             if config:
-                from dstbc_tools.config import read_config
-
-                names = [name for name in _OPTIONS if name != "config"]
-                given = read_config(config, names) | given
+                given = _under(given, config) | given
             files = [path for path in (config, given.get("code")) if path]
             return command(settings=LinkSettings(given, files), **values)
 

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from rich.table import Table
-
 from dstbc import Link
 from dstbc_blocks import Report
 from dstbc_blocks._flowgraph.report import RelayReport
 from dstbc_tools.console import complain, console, counted, print_json, say, warn
 from dstbc_tools.main import BAD_INPUT, DATA_LOST
-from dstbc_tools.watching import strength_cells
+from dstbc_tools.watching import relay_line
 
 _MOST_RANGES, _MOST_ABSENCES = 12, 3
 _STEADY = 2.0  # Seconds. In a shorter run, starting up outweighs the rate.
@@ -33,7 +31,9 @@ def print_report(report: Report, link: Link, simulated: bool) -> None:
     if report.frames_ok:
         _print_outcome(report, link)
     if report.relays_heard:
-        console.print(_relay_table(report, link))
+        for relay in report.relays:
+            line = relay_line(relay.index, relay.strength_db, "; ".join(_history(relay, link)))
+            console.print(line, soft_wrap=True)
     for caveat in _caveats(report):
         warn(caveat)
     if not report.frames_ok:
@@ -66,14 +66,6 @@ def _print_outcome(report: Report, link: Link) -> None:
         f"processed in {report.seconds:,.1f} s{pace}."
     )
     say(f"SNR {report.snr_db:.1f} dB, EVM {report.evm:.1%}.")
-
-
-def _relay_table(report: Report, link: Link) -> Table:
-    table = Table.grid(padding=(0, 1))
-    for relay in report.relays:
-        history = "; ".join(_history(relay, link))
-        table.add_row(f"  relay {relay.index}", *strength_cells(relay.strength_db), history)
-    return table
 
 
 def _history(relay: RelayReport, link: Link) -> Iterator[str]:

@@ -101,21 +101,23 @@ class Watcher:
             table.add_column(name, justify="right")
         for frame in self._latest:
             table.add_row(*_cells(frame)[:-1], style=None if frame.ok else "red")
-        relays = Table.grid(padding=(0, 1))
-        for index, strength in enumerate(
-            self._latest[-1].relay_strengths_db if self._latest else ()
-        ):
-            relays.add_row(f"relay {index}", *strength_cells(strength))
-        return Group(table, "", relays, "", line)
+        strengths = self._latest[-1].relay_strengths_db if self._latest else ()
+        relays = (relay_line(index, strength) for index, strength in enumerate(strengths))
+        return Group(table, "", *relays, "", line)
 
 
-def strength_cells(strength_db: float | None) -> tuple[Text, Text]:
+def relay_line(index: int, strength_db: float | None, remark: str = "") -> Text:
     """A relay's strength as a number, and as a bar of one character for every 2 dB."""
+    line = Text(f"  relay {index:<2} ")
     if strength_db is None:
-        return Text("not heard", "red"), Text()
-    block = "█" if console.encoding.startswith("utf") else "#"
-    length = min(max(round(strength_db / 2), 0), 30)
-    return Text(f"{strength_db:6.1f} dB"), Text(block * length, "blue")
+        line.append("not heard", "red")
+    else:
+        block = "█" if console.encoding.startswith("utf") else "#"
+        line.append(f"{strength_db:6.1f} dB ")
+        line.append(block * min(round(strength_db / 2), 30), "blue")
+    line.append(f"  {remark}")
+    line.rstrip()
+    return line
 
 
 def _cells(frame: Frame) -> list[str]:

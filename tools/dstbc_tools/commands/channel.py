@@ -53,8 +53,8 @@ def channel(
     Give both hops the same seed and impairments.
 
     \b
-    dstbc channel --relays 2 --in source.cf32 --out heard0.cf32 --out heard1.cf32
-    dstbc channel --relays 2 --in sent0.cf32 --in sent1.cf32 --out destination.cf32
+    dstbc channel --in source.sigmf-meta --out heard0.cf32 --out heard1.cf32 ...
+    dstbc channel --index 0 --in sent0.cf32 --index 3 --in sent3.cf32 --out destination.cf32
     """
     from dstbc_blocks._streams import stored_link
     from dstbc_tools.hops import make_hop

@@ -1,0 +1,21 @@
+"""Record one transmission, then try each of several decoders on the very same samples."""
+
+import numpy as np
+
+from dstbc import Link
+from dstbc_blocks import Flowgraph, receive
+
+
+def main() -> None:
+    link = Link(power_db=14)
+    graph = Flowgraph(link)
+    graph.record("take")
+    graph.run(np.random.default_rng(0).bytes(15_000))
+
+    for decoder in ("zf", "pic", "pic-sic", "mmse-pic-sic"):
+        report = receive("take/destination.sigmf-meta", link=link.replace(decoder=decoder))
+        print(f"{decoder:>12}: {report.frames_ok} frames good, {report.frames_lost} lost")
+
+
+if __name__ == "__main__":
+    main()
