@@ -18,7 +18,10 @@ from dstbc._decoders.sphere import LARGEST_GROUP, new_tree
 from dstbc._errors import InputError
 from dstbc._network import Network
 
-MAX_NODES = 1_000_000
+MAX_NODES = 100_000
+
+# Sphere searches can be slow, so they return to Python, which sees Ctrl-C, this often.
+_CHANNELS_BETWEEN_SIGNALS = 64
 
 
 class Detection(NamedTuple):
@@ -103,10 +106,10 @@ class Detector:
         _check_shape("channel", channel, shape)
         self._check_projection(shape[2], ())
         if forwarded is None:
-            return self._run(Knowledge.DIRECT, np.empty(0), channel, channel[:, :0], y, soft)
+            return self._run(Knowledge.DIRECT, [], channel, channel[:, :0], y, soft)
         forwarded = _numbers("forwarded", forwarded)
         _check_shape("forwarded", forwarded, shape)
-        return self._run(Knowledge.EFFECTIVE, np.empty(0), channel, forwarded, y, soft)
+        return self._run(Knowledge.EFFECTIVE, [], channel, forwarded, y, soft)
 
     def detect_network(
         self, network: Network, y: ArrayLike, f: ArrayLike, g: ArrayLike, soft: bool = False
@@ -119,7 +122,7 @@ class Detector:
         _check_shape("f", f, shape[:2])
         _check_shape("g", g, shape)
         self._check_projection(shape[2], tuple(network.failed))
-        constants = np.array([network.source_amplitude, *network.relay_gains.tolist()])
+        constants = [network.source_amplitude, *network.relay_gains.tolist()]
         return self._run(Knowledge.HOPS, constants, f[:, :, None], g, y, soft)
 
     def _received(self, y: ArrayLike) -> np.ndarray:
@@ -146,24 +149,30 @@ class Detector:
     def _run(
         self,
         knowledge: Knowledge,
-        constants: np.ndarray,
+        constants: list[float],
         first: np.ndarray,
         second: np.ndarray,
         y: np.ndarray,
         soft: bool,
     ) -> Detection:
         program = plan(self.code, self._method, self.groups, y.shape[-1], knowledge, bool(soft))
-        single = all(array.dtype == np.complex64 for array in (first, second, y))
-        stacked = y if y.ndim == 4 else y[None]
-        inputs = [_as_reals(array, single) for array in (first, second, stacked)]
-        batch = stacked.shape[:2]
+        single = first.dtype == second.dtype == y.dtype == np.complex64
+        first, second = _as_reals(first, single), _as_reals(second, single)
+        samples = _as_reals(y if y.ndim == 4 else y[None], single)
+        batch, channels = samples.shape[:2], len(first)
         packed = np.empty((*batch, -(-self.code.bits // 8)), np.uint8)
         llrs = np.empty((*batch, len(program.llrs)), np.float32)
         estimates = np.empty((*batch, len(program.estimates)), np.float32)
         capped = np.zeros(batch, bool)
+
         memory = work_space(program.rows)
-        tree = new_tree(program.largest_search, program.bits_per_symbol, self.max_nodes)
-        run(program, memory, tree, constants, *inputs, packed, llrs, estimates, capped)
+        memory[: 1 + len(constants)].T[:] = 1.0, *constants
+        tree = new_tree(program.largest_sphere, program.bits_per_symbol, self.max_nodes)
+        inputs, outputs = (first, second, samples), (packed, llrs, estimates, capped)
+        stride = _CHANNELS_BETWEEN_SIGNALS if program.largest_sphere else channels + 1
+        for start in range(0, channels, stride):
+            run(program, memory, tree, inputs, outputs, start, min(start + stride, channels))
+
         padded = np.unpackbits(packed).reshape(*batch, 8 * packed.shape[2])
         found = np.ascontiguousarray(padded[..., : self.code.bits]), llrs, estimates, capped
         return Detection(*(array if y.ndim == 4 else array[0] for array in found))

@@ -6,7 +6,7 @@ import numpy as np
 
 from dstbc._decoders.decisions import Decisions
 from dstbc._decoders.pairing import paired, steps
-from dstbc._decoders.tape import ONE, SEARCHES, Instruction, Tape, Term, Value
+from dstbc._decoders.tape import ONE, SEARCHES, Instruction, Operation, Tape, Term, Value
 
 # Two sums at once, each result = operation(factor · (start + its share of the steps up to `end`)).
 # For a search, `factor` is the size of the group and the steps list the operands.
@@ -27,12 +27,13 @@ class Program(NamedTuple):
 
     bundles: np.ndarray
     steps: np.ndarray
+    inputs: int  # the row after the last input
     preparation: int  # the number of leading bundles that depend on the channel alone
     amplitudes: np.ndarray  # (K,): the rows that hold the results
     llrs: np.ndarray  # (bits,), or empty for hard decisions
     estimates: np.ndarray  # (K,), or empty
     bits_per_symbol: int
-    largest_search: int
+    largest_sphere: int  # the size of the largest group that needs a sphere search, or 0
     scratch: int
     rows: int
 
@@ -52,21 +53,24 @@ def assemble(decisions: Decisions, inputs: int) -> Program:
     shared = {r for bundle in again for each in bundle for r in each.reads() if not tape.varies[r]}
     row_of = _allocate(once + again, inputs, results | shared)
     scratch = max(row_of.values()) + 2
-    size = max((each.factor for each in needed if each.operation in SEARCHES), default=0)
+
+    def sizes(*operations: Operation) -> list[int]:
+        return [each.factor for each in needed if each.operation in operations]
 
     def rows(values: list[Value]) -> np.ndarray:
         return np.array([row_of[value.register] for value in values], np.uint32)
 
     return Program(
         *_encode(once + again, row_of, scratch),
+        inputs=inputs,
         preparation=len(once),
         amplitudes=rows(amplitudes),
         llrs=rows(llrs),
         estimates=rows(estimates),
         bits_per_symbol=decisions.pam.bit_length() - 1,
-        largest_search=size,
+        largest_sphere=max(sizes(Operation.SPHERE), default=0),
         scratch=scratch,
-        rows=scratch + size * (size + 1 + decisions.pam) + 1,
+        rows=scratch + 1 + max((n * (n + 1 + decisions.pam) for n in sizes(*SEARCHES)), default=0),
     )
 
 
