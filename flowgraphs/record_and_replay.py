@@ -7,7 +7,7 @@ from dstbc_blocks import Flowgraph, receive
 
 
 def main() -> None:
-    link = Link(power_db=14)
+    link = Link(antennas=1, power_db=20)
     graph = Flowgraph(link)
     graph.record("take")
     graph.run(np.random.default_rng(0).bytes(15_000))

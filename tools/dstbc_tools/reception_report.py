@@ -125,7 +125,6 @@ def _losses(report: Report) -> Iterator[str]:
 
 def _diagnosis(report: Report, link: Link, simulated: bool) -> str:
     bursts = counted(sum(report.bursts.values()), "burst")
-    stronger = "Raise the power, or lower --pam or --fec."
     if report.interrupted and not report.bursts:
         return "The stream was interrupted before its first frame."
     if not report.samples:
@@ -149,7 +148,10 @@ def _diagnosis(report: Report, link: Link, simulated: bool) -> str:
         return "The stream ends inside its only frame."
     found = f"Found {bursts} at {report.snr_db:.0f} dB SNR"
     if "bad-payload" in report.bursts or simulated:
-        return f"{found}, and none passed its CRC. {stronger}"
+        return (
+            f"{found}, and none passed its CRC. The link needs more power, fewer impairments, "
+            "a smaller --pam or a stronger --fec."
+        )
     strong = (report.snr_db or 0) > 20 * math.log10(link.pam) + 3  # Enough for any header.
     cause = "The settings are probably" if strong else "The signal is too weak or the settings are"
     return (

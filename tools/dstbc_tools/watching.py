@@ -13,7 +13,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from dstbc_blocks import Frame, StreamError
+from dstbc_blocks import Frame
+from dstbc_blocks._files.writers import write_failure
 from dstbc_tools.console import console, say, to_json
 
 _REDRAW, _LOG_LINE = 0.1, 10.0  # Seconds between updates on a terminal, and elsewhere.
@@ -76,14 +77,12 @@ class Watcher:
         try:
             self._lines = self._lines or io.FileIO(os.dup(1) if path == "-" else path, "w")
             self._lines.write(line.encode())
-        except BrokenPipeError:
-            raise
         except OSError as error:
-            raise StreamError(f"Cannot write {path}: {error.strerror}.") from None
+            raise write_failure("standard output" if path == "-" else path, error) from None
 
     def _summary(self) -> str:
         rate = self._samples / max(time.monotonic() - self._started, 1e-9)
-        parts = [f"{self._samples / 1e6:,.1f} M samples at {rate / 1e6:.1f} MS/s"]
+        parts = [f"{self._samples / 1e6:,.1f} MS at {rate / 1e6:.1f} MS/s"]
         if self._total:
             left = max(self._total - self._samples, 0) / max(rate, 1)
             parts = [f"{min(self._samples / self._total, 1):.0%}", *parts, f"{left:.0f} s left"]
@@ -93,7 +92,7 @@ class Watcher:
 
     def _picture(self) -> RenderableType:
         line = Table.grid(padding=(0, 1))
-        line.add_row(ProgressBar(self._total, self._samples, width=16), self._summary())
+        line.add_row(ProgressBar(self._total, self._samples, width=12), self._summary())
         if not self._live:
             return line
         table = Table(box=None, pad_edge=False)

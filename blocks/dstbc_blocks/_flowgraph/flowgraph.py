@@ -12,7 +12,7 @@ from dstbc_blocks._channel import Channel
 from dstbc_blocks._decoder import Decoder
 from dstbc_blocks._encoder import Encoder
 from dstbc_blocks._flowgraph.nodes import Stream, run_block, run_destination, run_source
-from dstbc_blocks._flowgraph.payload import Payload, payload_files
+from dstbc_blocks._flowgraph.payload import Payload, check_readable, payload_files
 from dstbc_blocks._flowgraph.process import Node
 from dstbc_blocks._flowgraph.receiver import OnFrame, OnProgress, ignore
 from dstbc_blocks._flowgraph.report import Report
@@ -106,6 +106,7 @@ class Flowgraph:
         case the outputs are finished and no process remains.
         """
         self.report = None
+        check_readable(source)
         self._check_outputs(source, target)
         self._compile()
         reports: list[Report] = []

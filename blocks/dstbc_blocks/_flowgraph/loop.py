@@ -135,6 +135,9 @@ def drive(
     `until` is asked before every read, so it can also watch the progress. With `read_ahead`, the
     other inputs are read while one is silent. That bounds the memory only if all have one source.
     """
+    # Freeing one large array makes glibc keep its heap, rather than hand back each chunk's pages
+    # and fault them in again, which costs a hop a quarter of its time.
+    np.empty(2**24, np.uint8)
     ported = block if isinstance(block, Channel) else _OnePort(block)
 
     def step(port: int, timeout: float) -> bool:

@@ -104,12 +104,25 @@ class Source(Block):
             self._pdus.close()
 
 
+def check_readable(payload: Payload) -> None:
+    """Refuse now a file that could not be read later. A pipe opens only once, so not that."""
+    if not all(map(_is_fifo, payload_files(payload))):
+        _open(payload).close()
+
+
 def expected_samples(link: Link, payload: Payload) -> int | None:
     """The length of the source's stream, if the payload's is known."""
     if (size := payload_size(payload)) is None:
         return None
     encoder = Encoder(link)
     return max(-(-size // encoder.payload_size), 1) * encoder.frame_samples
+
+
+def _is_fifo(path: Path) -> bool:
+    try:
+        return path.is_fifo()
+    except OSError:
+        return False
 
 
 def _open(payload: Payload) -> io.BytesIO | io.FileIO:

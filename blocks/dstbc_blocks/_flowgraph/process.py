@@ -106,8 +106,9 @@ def node_main(node: Node, context: Context) -> None:
 
 
 def _settle_in(node: Node, context: Context) -> None:
-    # Ctrl-C reaches the whole process group, but the supervisor decides the order of stopping.
+    # A terminal signals the whole process group, but the nodes follow their supervisor.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # A collection would write to, and so copy, every page that the fork shares.
     threadpool_limits(1)

@@ -1,6 +1,5 @@
 """Where received bytes go: a file, a pipe, PDUs on a socket, or nowhere."""
 
-import errno
 import io
 import os
 from collections.abc import Iterator, Mapping
@@ -11,7 +10,7 @@ from typing import Any
 from dstbc import InputError, Link
 from dstbc._modem.destination import Frame
 from dstbc_blocks._encoder import Encoder
-from dstbc_blocks._errors import StreamError
+from dstbc_blocks._files.writers import write_failure
 from dstbc_blocks._flowgraph.stop import TICK, Stop
 from dstbc_blocks._sockets.endpoints import is_endpoint
 from dstbc_blocks._sockets.pdu import PduWriter
@@ -20,10 +19,6 @@ Target = str | Path | None
 
 _LONGEST_MESSAGE = 32 * 2**20  # A longer one leaves as several PDUs.
 _ZEROS = bytes(2**16)
-_CAUSES = {
-    errno.ENOSPC: "the disk is full. Free some space or write elsewhere",
-    errno.EPIPE: "the program that was reading the pipe has closed it",
-}
 
 
 class Sink:
@@ -79,8 +74,7 @@ class _File(Sink):
                 self._file = io.FileIO(os.dup(1) if str(self._path) == "-" else self._path, "w")
             yield self._file
         except OSError as error:
-            cause = _CAUSES.get(error.errno or 0, error.strerror)
-            raise StreamError(f"Cannot write {self._name}: {cause}.") from None
+            raise write_failure(self._name, error) from None
 
 
 class _Pipe(_File):

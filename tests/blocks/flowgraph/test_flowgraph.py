@@ -193,10 +193,18 @@ def test_mistakes_in_the_wiring_are_refused():
     ("script", "expected"),
     [
         ("whole_network", "complete: True; relays heard: [0, 1, 2, 3, 5]"),
-        ("record_and_replay", "mmse-pic-sic: 10 frames good, 0 lost"),
+        ("record_and_replay", "pic: 10 frames good, 0 lost"),
         ("custom_block", "complete: True"),
     ],
 )
 def test_the_example_scripts_run(script, expected, tmp_path):
     command = [sys.executable, SCRIPTS / f"{script}.py"]
     assert expected in subprocess.check_output(command, cwd=tmp_path, timeout=PATIENCE, text=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    manual = (SCRIPTS.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+    exec(manual.partition("```python\n")[2].partition("```")[0], {})
+    assert Path("again.bin").read_bytes() == Path("copy.bin").read_bytes() != b""

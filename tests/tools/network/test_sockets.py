@@ -104,7 +104,7 @@ def test_each_pdu_arrives_before_the_next_is_sent_and_ctrl_c_ends_them_cleanly()
 
 
 def test_a_tap_carries_the_stream_and_an_idle_watcher_does_not_hold_it_up(tmp_path):
-    options = "--tap source=ipc://idle --tap destination=ipc://tap --tags --relays 2 --group-size 1 --realtime"
+    options = "--tap source=ipc://idle --tap destination=ipc://tap --tags --realtime"
     with (
         Running(
             "run",

@@ -69,6 +69,7 @@ def run(
     dstbc run --in photo.jpg --out copy.jpg --failed 2 --record take
     """
     from dstbc_blocks import Flowgraph, StreamError
+    from dstbc_blocks._flowgraph.flowgraph import make_folder
     from dstbc_blocks._flowgraph.payload import expected_samples, payload_files
     from dstbc_tools.reception_report import conclude
     from dstbc_tools.watching import Watcher
@@ -79,6 +80,7 @@ def run(
         graph.tap(stream, endpoint, tags)
     if record:
         graph.record(record)
+        make_folder(record)  # The other outputs may be meant to go there too.
     check_outputs([target, frame_lines], as_json, payload_files(source), settings)
     try:
         with Watcher(expected_samples(link, source), live, frame_lines) as watcher:
