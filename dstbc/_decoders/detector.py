@@ -14,7 +14,8 @@ from dstbc._decoders.lanes import work_space
 from dstbc._decoders.machine import run
 from dstbc._decoders.methods import DECODERS, METHODS, is_defined
 from dstbc._decoders.planning import Knowledge, plan
-from dstbc._decoders.sphere import LARGEST_GROUP, new_tree
+from dstbc._decoders.sphere import LARGEST_GROUP
+from dstbc._decoders.tree import new_tree
 from dstbc._errors import InputError
 from dstbc._network import Network
 

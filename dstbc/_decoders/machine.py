@@ -17,8 +17,9 @@ from dstbc._decoders.lanes import (
     where_less,
 )
 from dstbc._decoders.program import Program
-from dstbc._decoders.sphere import Tree, search_sphere
+from dstbc._decoders.sphere import search_sphere
 from dstbc._decoders.tape import Operation
+from dstbc._decoders.tree import Tree
 
 _signed: Any = np.int64  # Numba's int() leaves an unsigned number unsigned.
 

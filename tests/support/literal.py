@@ -67,6 +67,22 @@ def groups_of(code, decoder, groups=None):
     return [list(group) for group in groups or code.groups]
 
 
+def interferers(matrix, groups, k, decoder):
+    """The columns that the decoder filters out before it decides group k."""
+    others = groups[k + 1 :] if decoder.endswith("sic") else groups[:k] + groups[k + 1 :]
+    return matrix[:, [i for other in others for i in other]]
+
+
+def is_defined(network, y, f, g, decoder):
+    """Does the projection leave something of every group that is heard at all?"""
+    groups, matrix = groups_of(network.code, decoder), whitened(network, y, f, g)[0]
+    return decoder.startswith("mmse") or all(
+        np.linalg.norm(projection_off(interferers(matrix, groups, k, decoder)) @ matrix[:, group])
+        >= 1e-8 * np.linalg.norm(matrix[:, group])
+        for k, group in enumerate(groups)
+    )
+
+
 def decode(network, y, f, g, decoder, groups=None):
     """The bits of one codeword and their max-log LLRs, by eq. (4) or the steps that follow it."""
     pam, successive = network.code.pam, decoder.endswith("sic")
@@ -75,10 +91,8 @@ def decode(network, y, f, g, decoder, groups=None):
     decided = np.zeros(matrix.shape[1], int)
     llrs = np.zeros((len(decided), pam.bit_length() - 1))
     for k, group in enumerate(groups):
-        others = groups[k + 1 :] if successive else groups[:k] + groups[k + 1 :]
-        interferers = matrix[:, [i for other in others for i in other]]
-        mmse = decoder.startswith("mmse")
-        p = mmse_filter(interferers, pam) if mmse else projection_off(interferers)
+        others = interferers(matrix, groups, k, decoder)
+        p = mmse_filter(others, pam) if decoder.startswith("mmse") else projection_off(others)
         points = np.array(list(itertools.product(range(1 - pam, pam, 2), repeat=len(group))))
         metrics = np.sum((p @ y - points @ (p @ matrix[:, group]).T) ** 2, axis=1) / 2
         decided[group] = points[np.argmin(metrics)]
