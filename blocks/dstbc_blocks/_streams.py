@@ -13,7 +13,8 @@ from dstbc_blocks._files import sigmf
 from dstbc_blocks._files.recognise import create_file, full_name, open_files, output_paths
 from dstbc_blocks._files.samples import CF32, named_format
 from dstbc_blocks._ports import CHANNEL_LIMIT, FREQUENCY_LIMIT, Reader, StreamInfo, Writer
-from dstbc_blocks._replay import Cut, GapsFilled, Joined, Paced, Repeated, Resampled
+from dstbc_blocks._replay import Cut, GapsFilled, Joined, Paced, Repeated
+from dstbc_blocks._retuning import Resampled
 from dstbc_blocks._sockets.endpoints import is_endpoint
 from dstbc_blocks._sockets.iq import SocketReader, SocketWriter, Tap
 

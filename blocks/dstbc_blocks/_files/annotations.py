@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dstbc import InputError
-from dstbc_blocks._errors import StreamError
 from dstbc_blocks._files import sigmf
 from dstbc_blocks._files.samples import named_format
 from dstbc_blocks._files.sigmf_metadata import SIGMF_VERSION, Fields, save_metadata
+from dstbc_blocks._files.writers import write_failure
 from dstbc_blocks._ports import Reader, log
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Annotations:
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
-        self._entries: list[dict[str, Any]] = []
+        self._entries: dict[int, dict[str, Any]] = {}
         self._first_index = 0
         paths = list(dict.fromkeys(reader.paths))
         if len(paths) == 1 and reader.info.container == "raw":
@@ -62,29 +62,29 @@ class Annotations:
         """Note a range of the samples that the reader delivered."""
         if len(self._entries) == _LIMIT:
             return
-        length = self._reader.info.samples
-        stop = position + samples if length is None else min(position + samples, length)
-        start, stop = (math.floor(self._reader._locate(max(at, 0))) for at in (position, stop))
-        if stop > start:
-            self._entries.append(
-                {
-                    "core:sample_start": self._first_index + start,
-                    "core:sample_count": stop - start,
-                    "core:label": label,
-                    "core:comment": comment,
-                    "core:generator": _GENERATOR,
-                }
-            )
+        stop = min(position + samples, self._reader.info.samples or math.inf)
+        start = math.floor(self._reader._locate(max(position, 0)))
+        count = math.ceil(self._reader._locate(stop - 1e-3)) - start
+        if count > 0:
+            # By their start, so that a repeated replay notes each frame once.
+            self._entries[start] = {
+                "core:sample_start": self._first_index + start,
+                "core:sample_count": count,
+                "core:label": label,
+                "core:comment": comment,
+                "core:generator": _GENERATOR,
+            }
 
     def save(self) -> Path:
         """Write the metadata, and return its path."""
         if len(self._entries) == _LIMIT:
             log.warning("Only the first %d frames are annotated in %s.", _LIMIT, self.path)
-        entries = sorted(self._kept + self._entries, key=lambda entry: entry["core:sample_start"])
+        entries = [*self._kept, *self._entries.values()]
+        entries.sort(key=lambda entry: entry["core:sample_start"])
         try:
             save_metadata(self.path, self._document.values | {"annotations": entries})
         except OSError as error:
-            raise StreamError(f"Cannot write {self.path}: {error.strerror}.") from None
+            raise write_failure(self.path, error) from None
         return self.path
 
     def _describe(self, data: Path) -> Fields:

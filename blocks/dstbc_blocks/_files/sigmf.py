@@ -62,7 +62,8 @@ class Recording:
 
     @property
     def link(self) -> dict | None:
-        return self.top.get("dstbc:link", dict)
+        link = self.top.get("dstbc:link", dict)
+        return link and {name: _as_counted(value) for name, value in link.items()}
 
     def open(self, given: SampleFormat | None, checksum: bool) -> FileReader:
         """Open the samples. Pairs of real channels are I and Q only if `given` says so."""
@@ -163,6 +164,13 @@ class Recording:
             container="sigmf",
             format=kind.name,
         ).learn("header", sample_rate=rate, center_frequency=first.hertz("core:frequency"))
+
+
+def _as_counted(value: object) -> object:
+    """JSON does not tell 6 from 6.0, and some editors save the one as the other."""
+    if isinstance(value, list):
+        return [each if isinstance(each, list) else _as_counted(each) for each in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _marks(captures: list[Fields], starts: list[int]) -> list[Mark]:

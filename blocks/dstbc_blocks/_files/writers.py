@@ -25,6 +25,11 @@ _CAUSES = {
 }
 
 
+def write_failure(name: object, error: OSError) -> StreamError:
+    """Return the error that tells a user why writing to `name` failed."""
+    return StreamError(f"Cannot write {name}: {_CAUSES.get(error.errno or 0, error.strerror)}.")
+
+
 class FileWriter(Writer):
     """Writes with no buffer, so that everything written survives a kill. `-` is standard output."""
 
@@ -69,8 +74,7 @@ class FileWriter(Writer):
         try:
             yield
         except OSError as error:
-            cause = _CAUSES.get(error.errno or 0, error.strerror)
-            raise StreamError(f"Cannot write {self.name}: {cause}.") from None
+            raise write_failure(self.name, error) from None
 
 
 class SigmfWriter(FileWriter):

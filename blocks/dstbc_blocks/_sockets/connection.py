@@ -13,7 +13,7 @@ from dstbc_blocks._sockets.endpoints import attach, socket_file
 _PEER_KINDS = {
     zmq.PULL: "PUSH",
     zmq.SUB: "PUB",
-    zmq.REQ: "REP",
+    zmq.DEALER: "REP",
     zmq.PUSH: "PULL",
     zmq.XPUB: "SUB",
     zmq.PUB: "SUB",

@@ -12,7 +12,8 @@ from dstbc_blocks._sockets.connection import Connection
 MESSAGE_LIMIT = 64 * 2**20
 
 _START_TIME = 10.0  # Seconds that a peer has to start up, however short the idle timeout.
-_KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.REQ}
+# A DEALER speaks for REQ, whose strict turns jam if the server leaves during a request.
+_KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
 # Short queues give back-pressure. PUB and REP drop instead of waiting, so they get more room.
 _QUEUES = {"pull": 4, "sub": 256, "req": 256}
 
@@ -41,8 +42,6 @@ class Receiver:
         # ZeroMQ hangs up on a message over its own limit without a word. That limit is higher
         # than ours so that we can name the cause, and it still bounds the memory.
         options = {zmq.RCVHWM: _QUEUES[socket], zmq.MAXMSGSIZE: 4 * MESSAGE_LIMIT}
-        if socket == "req":
-            options |= {zmq.REQ_RELAXED: 1, zmq.IMMEDIATE: 1}
         self._connection = Connection(_KINDS[socket], endpoint, bind, patience, options)
         self._socket = self._connection.socket
         self.endpoint = self._connection.endpoint
@@ -96,10 +95,12 @@ class Receiver:
             return
         # A request that was outstanding when the server went away is never answered.
         if self._request is not None and self._asked_at != self._connection.departures:
-            self._socket.send(self._request)
+            self._socket.send_multipart([b"", self._request])
             self._asked_at = self._connection.departures
         parts = [frame.buffer for frame in self._socket.recv_multipart(copy=False)]
-        self._answered_at, self._asked_at = self._asked_at or 0, None
+        if self._asked_at is not None:
+            self._answered_at, self._asked_at = self._asked_at, None
+            del parts[0]  # The empty envelope of a reply.
         if self._key is not None and parts.pop(0) != self._key:
             raise zmq.Again  # ZeroMQ matches by prefix, so "iq" also brings "iq2".
         self._parts = parts

@@ -93,6 +93,14 @@ def test_metadata_as_windows_saves_it(tmp_path, encoding):
         assert reader.info.description == "Zürich"
 
 
+def test_whole_numbers_may_be_saved_with_a_point(tmp_path):
+    link = Link(failed=(2,))
+    path = write_all(tmp_path / "take.sigmf-meta", SAMPLES, link=link.to_dict())
+    path.write_text(json.dumps(json.loads(path.read_text(), parse_int=float)))
+    with open_reader(path) as reader:
+        assert (reader.info.samples, Link.from_dict(reader.info.link)) == (500, link)
+
+
 def test_checksums(tmp_path):
     digest = hashlib.sha512(DATA).hexdigest().upper()
     assert len(read_all(sigmf_pair(tmp_path / "a", DATA, sha512=digest))) == 500
@@ -225,9 +233,10 @@ def test_annotations_count_the_files_own_samples_and_spare_others(tmp_path, name
     path = write_all(tmp_path / name, noise(5000))
 
     def annotate(label):
-        with open_reader(path, sample_rate=2e6, resample=1e6, start=1000) as reader:
+        with open_reader(path, sample_rate=2e6, resample=1e6, start=1000, repeat=2) as reader:
             notes = Annotations(reader)
             notes.add(100, 50, label, "")
+            notes.add(2100, 50, label, "")  # The same samples again.
             return notes.save()
 
     document = json.loads((metadata := annotate("old")).read_text())
