@@ -91,7 +91,7 @@ class SymbolLevel(Experiment):
         return super().bits_per_channel_use
 
     def settings(self) -> dict[str, Any]:
-        groups = self._detector.groups
+        groups, cap = self._detector.groups, self._detector.max_nodes
         return (
             {"level": "symbol"}
             | super().settings()
@@ -99,7 +99,7 @@ class SymbolLevel(Experiment):
                 "source_share": self.source_share,
                 "point_to_point": self.point_to_point,
                 "groups": None if groups == self.link.code.groups else [list(g) for g in groups],
-                "max_nodes": self._detector.max_nodes,
+                "max_nodes": None if cap == MAX_NODES else cap,
             }
         )
 

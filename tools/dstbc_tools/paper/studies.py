@@ -11,7 +11,7 @@ SPLIT_DECODERS = ("pic-sic", "ml")
 
 _DECODERS = {"fig2": "zf-sic", "fig3": "pic-sic"}
 _RIVALS = {"fig2": ("srinath-rajan", 16), "fig3": ("harshan-rajan", 8)}
-_POWERS = {"fig2": np.arange(12, 42, 2), "fig3": np.arange(8, 32, 2)}
+_POWERS = {"fig2": np.arange(12, 40, 2), "fig3": np.arange(8, 30, 2)}
 _SPLIT_POWER_DB = {"fig2": 26, "fig3": 18}
 _QUICK_DIVISOR = 100
 
