@@ -7,12 +7,12 @@ from dstbc_blocks import Flowgraph, receive
 
 
 def main() -> None:
-    link = Link(antennas=1, power_db=20)
+    link = Link(antennas=1, power_db=19)
     graph = Flowgraph(link)
     graph.record("take")
     graph.run(np.random.default_rng(0).bytes(15_000))
 
-    for decoder in ("zf", "pic", "pic-sic", "mmse-pic-sic"):
+    for decoder in ("zf", "pic", "pic-sic", "mmse-pic", "mmse-pic-sic"):
         report = receive("take/destination.sigmf-meta", link=link.replace(decoder=decoder))
         print(f"{decoder:>12}: {report.frames_ok} frames good, {report.frames_lost} lost")
 
