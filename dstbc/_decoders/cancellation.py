@@ -18,9 +18,9 @@ from dstbc._decoders.methods import Groups, Method
 from dstbc._decoders.normal_equations import RECEIVED
 from dstbc._decoders.tape import ONE, ZERO, Operation, Sum, Tape, Value
 
-# The ridge that stands for 0, as a fraction of the mean of the diagonal: far above float64's
-# rounding, and 120 dB below the signal.
-_VANISHING_RIDGE = 1e-12
+# The ridge that stands for 0, as a fraction of the mean of the diagonal. Rounding errors reach a
+# thirtieth of it. Interferers weaker than this, 135 dB down, are ignored and not projected out.
+_VANISHING_RIDGE = 3e-14
 _LEAST_RIDGE = 1e-60  # for a channel of zeros
 
 

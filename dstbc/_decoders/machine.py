@@ -114,7 +114,7 @@ def _search(
 @lane_kernel
 def _apply(operation: int, total: Lanes, pam: int) -> Lanes:
     if operation == Operation.INVERSE_ROOT:
-        return 1.0 / math.sqrt(total)
+        return 1.0 / math.sqrt(abs(total))  # Rounding can take a pivot of 0 below it.
     if operation == Operation.RECIPROCAL:
         return 1.0 / total
     if operation == Operation.SLICE:

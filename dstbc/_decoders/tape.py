@@ -15,7 +15,7 @@ from dstbc._errors import InputError
 MAX_PRODUCTS = 5_000_000
 
 # Weights that differ by less than this fraction differ only by rounding.
-_ROUNDING = 1e-13
+_ROUNDING = 4e-15
 
 
 class Operation(IntEnum):
@@ -93,7 +93,7 @@ class Tape:
         self.instructions: list[Instruction] = []
         # For each register: does it change from one codeword to the next on the same channel?
         self.varies = [False]
-        self._known: dict[object, Value] = {}
+        self._known: dict[object, Instruction] = {}
         self._products = 0
 
     def inputs(self, count: int, varies: bool = False) -> list[Value]:
@@ -143,12 +143,19 @@ class Tape:
 
     def _once(self, operation: Operation, terms: list[Term], factor: int) -> Value:
         key = (operation, factor, *[(_rounded(weight), a, b) for weight, a, b in terms])
-        if key not in self._known:
+        known = self._known.get(key)
+        if known is None or not _equal(known.terms, terms):
             varies = self.varies
             changes = varies[factor] or any(varies[a] or varies[b] for _, a, b in terms)
-            (self._known[key],) = (result,) = self.inputs(1, changes)
-            self.instructions.append(Instruction(operation, result.register, 1, factor, terms))
-        return self._known[key]
+            result = self.inputs(1, changes)[0].register
+            known = self._known[key] = Instruction(operation, result, 1, factor, terms)
+            self.instructions.append(known)
+        return Value(1.0, known.result)
+
+
+def _equal(these: list[Term], those: list[Term]) -> bool:
+    pairs = zip(these, those, strict=True)
+    return these == those or all(abs(a[0] - b[0]) <= _ROUNDING * abs(a[0]) for a, b in pairs)
 
 
 def _rounded(weight: float) -> float:
