@@ -34,7 +34,9 @@ def _outage(text: str) -> tuple[int, float, float]:
         relay, start, *end = text.split(":", 2)
         return int(relay), float(start), float(end[0]) if end else math.inf
     except ValueError:
-        raise ValueError(f"{text!r} is not J:START or J:START:END, such as 2:0.5:1.5") from None
+        raise click.BadParameter(
+            f"{text!r} is not J:START or J:START:END, such as 2:0.5:1.5"
+        ) from None
 
 
 def _option(kind: Any, metavar: str, text: str, **more: Any) -> dict[str, Any]:

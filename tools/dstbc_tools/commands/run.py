@@ -15,7 +15,7 @@ from dstbc_tools.stream_options import pdu_input_options, pdu_output_options
 def _tap(text: str) -> tuple[str, str]:
     stream, equals, endpoint = text.partition("=")
     if not equals:
-        raise ValueError(f"{text!r} is not STREAM=ENDPOINT, such as source=tcp://127.0.0.1:5555")
+        raise click.BadParameter(f"{text!r} is not STREAM=ENDPOINT, such as source=ipc://tap")
     return stream, endpoint
 
 
