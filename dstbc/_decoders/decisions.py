@@ -7,6 +7,7 @@ from dstbc._decoders.normal_equations import RECEIVED
 from dstbc._decoders.tape import ONE, Operation, Sum, Tape, Value
 
 _MAX_ENUMERATED = 1024  # points in a group; a sphere search is faster beyond
+_FLOOR_OVER_SHIFT = 0.02  # fitted by Monte Carlo, on the presets and on overloaded codes
 
 
 @dataclass
@@ -31,9 +32,11 @@ class Decisions:
         results = self._search(system, group)
         self.amplitudes.update(zip(group, results, strict=False))
         if self.soft:
-            bits = self.pam.bit_length() - 1
+            llrs = self._discount(system, group, results[len(group) :], excess)
+            bits = len(llrs) // len(group)
             for place, i in enumerate(group):
-                self._weigh(i, results[len(group) + place * bits :][:bits], excess)
+                self.llrs[i] = llrs[place * bits : (place + 1) * bits]
+                self.error_powers[i] = self._error_power(self.llrs[i])
                 self._estimate(system, group, i)
 
     def _search(self, system: SymmetricMatrix, group: tuple[int, ...]) -> list[Value]:
@@ -48,15 +51,30 @@ class Decisions:
             return self.tape.search(Operation.ENUMERATE, size, [*operands, inverse], results)
         return self.tape.search(Operation.SPHERE, size, [*operands, self.noise_level], results)
 
-    def _weigh(self, symbol: int, llrs: list[Value], excess: Value) -> None:
+    def _discount(
+        self, system: SymmetricMatrix, group: tuple[int, ...], llrs: list[Value], excess: Value
+    ) -> list[Value]:
+        """The LLRs, allowing for wrong earlier decisions.
+
+        Those count as more noise. But they are rare and large, unlike noise, and the points of a
+        rotated group can lie close together after a projection. So for such a group they also set
+        a floor under the chance of error, in proportion to the mean square shift that they cause.
+        """
+        if not excess.scale:
+            return llrs
         tape = self.tape
-        trust = (
-            tape.apply(Operation.RECIPROCAL, Sum().add(ONE).add(excess)) if excess.scale else ONE
-        )
-        self.llrs[symbol] = [tape.product(llr, trust) for llr in llrs]
-        # With Gray labels, a wrong bit nearly always means a neighbour, at a distance of 2.
-        doubts = [tape.apply(Operation.DOUBT, Sum().add(llr)) for llr in self.llrs[symbol]]
-        self.error_powers[symbol] = tape.value(Sum.of((doubt, ONE.times(4.0)) for doubt in doubts))
+        trust = tape.apply(Operation.RECIPROCAL, Sum().add(ONE).add(excess))
+        if len(group) == 1:
+            return [tape.product(llr, trust) for llr in llrs]
+        strength = Sum.of((system.value(i, i), ONE.times(1 / len(group))) for i in group)
+        inverse = tape.apply(Operation.RECIPROCAL, strength.add(self.vanishing))
+        floor = tape.apply(Operation.SUM, Sum().add(excess, inverse, _FLOOR_OVER_SHIFT))
+        return [tape.apply(Operation.BOUND, Sum().add(llr, trust), floor) for llr in llrs]
+
+    def _error_power(self, llrs: list[Value]) -> Value:
+        """With Gray labels, a wrong bit nearly always means a neighbour, at a distance of 2."""
+        doubts = [self.tape.apply(Operation.DOUBT, Sum().add(llr)) for llr in llrs]
+        return self.tape.value(Sum.of((doubt, ONE.times(4.0)) for doubt in doubts))
 
     def _estimate(self, system: SymmetricMatrix, group: tuple[int, ...], symbol: int) -> None:
         """The symbol's least-squares value, with the rest of its group at their decisions."""

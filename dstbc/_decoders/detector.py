@@ -140,11 +140,12 @@ class Detector:
 
         if works(self.decoder):
             return
-        cures = [*filter(works, ["pic-sic"]), "mmse-pic-sic"]
+        setting = "one antenna" if antennas == 1 else f"{antennas} antennas"
+        setting += f" and failed relays {list(failed)}" if failed else ""
+        cure = "pic-sic or mmse-pic-sic" if works("pic-sic") else "mmse-pic-sic"
         raise InputError(
-            f"{self.decoder} is not defined for this code with {antennas} antenna"
-            f"{'s' * (antennas > 1)}{f' and failed relays {list(failed)}' * bool(failed)}: its "
-            f"projection leaves nothing of some symbols; use {' or '.join(cures)}"
+            f"{self.decoder} is not defined for this code with {setting}: its projection leaves "
+            f"nothing of some symbols; use {cure}"
         )
 
     def _run(

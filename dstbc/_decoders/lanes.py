@@ -149,6 +149,18 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), emit
 
 
+@_intrinsic
+def rough_log(typing_context: Any, a: Any) -> Any:
+    """`rough_log(a)`: ln a within 0.06 for a > 0, from reading its bits as an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        bits = builder.bitcast(operands[0], ir.VectorType(ir.IntType(64), LANES))
+        scaled = builder.fmul(builder.sitofp(bits, _VECTOR), _VECTOR([math.log(2) / 2**52] * LANES))
+        return builder.fsub(scaled, _VECTOR([1023 * math.log(2)] * LANES))
+
+    return _lanes(_lanes), emit
+
+
 def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
     start = context.make_array(signature.args[0])(context, builder, operands[0]).data
     offset = builder.mul(operands[1], operands[1].type(LANES))

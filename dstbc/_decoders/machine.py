@@ -13,6 +13,7 @@ from dstbc._decoders.lanes import (
     lane_kernel,
     load,
     multiply_add,
+    rough_log,
     store,
     where_less,
 )
@@ -81,11 +82,13 @@ def _execute(
             c, d = load(memory, step.c), load(memory, step.d)
             first = multiply_add(step.w1 * b, d, multiply_add(step.w0 * a, c, first))
             second = multiply_add(step.w3 * b, c, multiply_add(step.w2 * a, d, second))
-        first, second = first * load(memory, bundle.factor), second * load(memory, bundle.factor2)
-        if operation != Operation.SUM:
-            first = _apply(operation, first, pam)
+        factor, factor2 = load(memory, bundle.factor), load(memory, bundle.factor2)
+        if operation == Operation.SUM:
+            first, second = first * factor, second * factor2
+        else:
+            first = _apply(operation, first, factor, pam)
             if bundle.result2 != program.scratch:
-                second = _apply(operation, second, pam)
+                second = _apply(operation, second, factor2, pam)
         store(memory, bundle.result, first)
         store(memory, bundle.result2, second)
 
@@ -112,7 +115,11 @@ def _search(
 
 
 @lane_kernel
-def _apply(operation: int, total: Lanes, pam: int) -> Lanes:
+def _apply(operation: int, total: Lanes, factor: Lanes, pam: int) -> Lanes:
+    if operation == Operation.BOUND:
+        bound = max(0.0 - rough_log(abs(factor)), 1.0)
+        return max(0.0 - bound, min(bound, total))
+    total *= factor
     if operation == Operation.INVERSE_ROOT:
         return 1.0 / math.sqrt(abs(total))  # Rounding can take a pivot of 0 below it.
     if operation == Operation.RECIPROCAL:

@@ -26,8 +26,9 @@ class Operation(IntEnum):
     RECIPROCAL = 2  # 1 / s
     SLICE = 3  # the PAM amplitude nearest to s
     DOUBT = 4  # the chance that a bit with the LLR s is wrong
-    ENUMERATE = 5
-    SPHERE = 6
+    BOUND = 5  # the LLR Σ, held to what a chance of error equal to the factor allows
+    ENUMERATE = 6
+    SPHERE = 7
 
 
 SEARCHES = (Operation.ENUMERATE, Operation.SPHERE)

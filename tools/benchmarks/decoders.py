@@ -1,4 +1,4 @@
-"""PIC-SIC beside batched QR and Sionna's K-best detector, and its time as the layers grow.
+"""The decoders' speed: PIC-SIC beside batched QR and Sionna's K-best, and as the layers grow.
 
 `dstbc.decode` is timed from y, f and g to bits, with a new channel for each codeword. The peers are
 given whitened real matrices, which they are not charged for. Sionna is optional:
@@ -19,7 +19,7 @@ import numpy as np
 
 import dstbc
 
-CODEWORDS = 4096
+CODEWORDS = 16_384
 
 
 class Batch(NamedTuple):
@@ -145,9 +145,27 @@ def as_layers_grow() -> bool:
     return right
 
 
+def every_decoder() -> bool:
+    """Hard decisions on new channels, and soft ones for a frame: 16 codewords on each of 48."""
+    link = dstbc.Link.preset("fig3")
+    batch = send(link.code, link.antennas, 30, 2048)
+    gains = [array[:48].astype(np.complex64) for array in batch.network.effective(batch.f, batch.g)]
+    y = np.stack([batch.y[:48]] * 16).astype(np.complex64)
+    rows, right = [], True
+    for decoder in dstbc.DECODERS:
+        frame = partial(dstbc.Detector(link.code, decoder).detect, y, *gains, soft=True)
+        right &= np.mean(batch.decode(decoder) != batch.bits) < 1e-3
+        right &= np.mean((frame().llrs < 0) != batch.bits[:48]) < 1e-3
+        hard, soft = cpu_seconds({"hard": partial(batch.decode, decoder), "soft": frame}).values()
+        rows.append([decoder, f"{hard / 2048 * 1e6:.2g}", f"{soft / (16 * 48) * 1e6:.2g}"])
+    header = ["decoder", "hard, new channels, µs", "soft, 16 codewords a channel, µs"]
+    print_table("Every decoder on fig3 at 30 dB, for each codeword", header, rows)
+    return right
+
+
 def main() -> int:
     print(machine())
-    if all([beside_peers(), as_layers_grow()]):
+    if all([beside_peers(), as_layers_grow(), every_decoder()]):
         return 0
     print("A decoder gave wrong decisions.")
     return 1

@@ -56,8 +56,9 @@ def test_llrs_are_calibrated(decoder, low, high):
 
 
 def test_llrs_allow_for_wrong_earlier_decisions():
-    sent = trial(layered_code("alamouti", 4, 2, 4, 2), 1, 15, 4000)
+    sent = trial(layered_code("alamouti", 4, 2, 4, 2), 1, 15, 12_000)
     assert errors_over_promised(sent, "mmse-pic-sic", 0, 33) == pytest.approx(1, abs=0.15)
+    assert errors_over_promised(sent, "mmse-pic-sic", 5, 33) < 3
 
 
 @pytest.mark.parametrize("decoder", DECODERS)
