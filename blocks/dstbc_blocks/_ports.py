@@ -101,7 +101,7 @@ class Reader(ABC):
     ) -> None:
         self.name = name
         self.info = info
-        self.paths = tuple(paths)
+        self.paths = tuple(dict.fromkeys(paths))
         self.endpoint = endpoint
         self.marks: Sequence[Mark] = ()
         self.lost_samples = 0

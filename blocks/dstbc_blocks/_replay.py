@@ -91,8 +91,8 @@ class Joined(Reader):
             channels=sum(info.channels for info in infos),
             samples=min(lengths) if len(lengths) == len(infos) else None,
         )
-        paths = dict.fromkeys(path for source in sources for path in source.paths)
-        super().__init__(", ".join(source.name for source in sources), info, list(paths))
+        paths = [path for source in sources for path in source.paths]
+        super().__init__(", ".join(source.name for source in sources), info, paths)
         self._sources = [GapsFilled(source) for source in sources]
         self._stages = [Stage(source) for source in self._sources]
 

@@ -29,7 +29,7 @@ class Annotations:
         self._reader = reader
         self._entries: dict[int, dict[str, Any]] = {}
         self._first_index = 0
-        paths = list(dict.fromkeys(reader.paths))
+        paths = reader.paths
         if len(paths) == 1 and reader.info.container == "raw":
             self.path = paths[0].with_suffix(sigmf.META)
             self._document = self._describe(paths[0])

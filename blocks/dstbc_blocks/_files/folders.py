@@ -13,6 +13,7 @@ from dstbc import InputError
 from dstbc_blocks._files.capture import READ_ERRORS, open_file, warn_cut_off
 
 MEMBER_LIMIT = 10_000
+_HEADER_LIMIT = 2**14
 
 
 class Folder(Protocol):
@@ -90,7 +91,7 @@ class Archive:
             self._zipped = file.read(2) == b"PK"
         try:
             self._members = self._list_zip() if self._zipped else self._list_tar()
-        except (*READ_ERRORS, ValueError, NotImplementedError):
+        except (*READ_ERRORS, ValueError, NotImplementedError, RecursionError):
             raise InputError(f"{path} is damaged, or is not a tar or zip archive.") from None
         if len(self._members) > MEMBER_LIMIT:
             raise InputError(f"{path} has more than the limit of {MEMBER_LIMIT:,} members.")
@@ -109,7 +110,7 @@ class Archive:
 
     def open(self, name: str) -> IO[bytes]:
         if not self._zipped:
-            tar = tarfile.open(self._path)  # noqa: SIM115
+            tar = _open_tar(self._path)
             return _Member(tar.extractfile(self._members[name]), tar.close)
         try:
             with zipfile.ZipFile(self._path) as archive:
@@ -129,7 +130,7 @@ class Archive:
 
     def _list_tar(self) -> dict[str, Any]:
         members: list[tarfile.TarInfo] = []
-        with tarfile.open(self._path) as tar:
+        with _open_tar(self._path) as tar:
             try:
                 for member in tar:
                     members.append(member)
@@ -143,9 +144,22 @@ class Archive:
         return {member.name: member for member in members if member.isreg() and not member.sparse}
 
 
+class _BoundedHeader(tarfile.TarInfo):
+    """`tarfile` reads long names and extended headers whole, whatever size they claim."""
+
+    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
+        if self.size < 0 or (not self.isreg() and self.size > _HEADER_LIMIT):
+            raise ValueError("a header is too large")
+        return super()._proc_member(archive)  # type: ignore[misc]
+
+
+def _open_tar(path: Path) -> tarfile.TarFile:
+    return tarfile.open(path, tarinfo=_BoundedHeader)
+
+
 def _bytes_present(path: Path, member: tarfile.TarInfo) -> int:
     present = 0
-    with tarfile.open(path) as tar, suppress(EOFError):
+    with _open_tar(path) as tar, suppress(EOFError):
         stream: Any = tar.fileobj
         stream.seek(member.offset_data)
         while present < member.size and (block := stream.read1(2**16)):

@@ -1,7 +1,9 @@
 """One ZeroMQ socket that knows its peers, and says what it is waiting for."""
 
 import math
+import os
 import time
+import weakref
 from collections.abc import Callable
 
 import zmq
@@ -35,8 +37,7 @@ class Connection:
         options: dict[zmq.SocketOption, int],
     ) -> None:
         # Ending a context of its own is the only way to wait until the port is free again.
-        self._context = zmq.Context()
-        self.socket: zmq.Socket = self._context.socket(kind)
+        self.socket: zmq.Socket = zmq.Context().socket(kind)
         self.peers: set[int] = set()  # Their file descriptors.
         self.departures = 0  # Of peers that had completed the handshake.
         self._greeted: set[int] = set()
@@ -53,6 +54,10 @@ class Connection:
             self.socket.setsockopt(option, value)
         self._monitor = self.socket.get_monitor_socket(
             _ARRIVALS | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        )
+        # Left to itself, the garbage collector may end the context first, and wait for ever.
+        self._shut_down = weakref.finalize(
+            self, _shut_down, self.socket, self._monitor, os.getpid()
         )
         try:
             self.endpoint = attach(self.socket, endpoint, bind)
@@ -110,10 +115,8 @@ class Connection:
         """Close the socket, giving queued messages `linger` seconds, and remove its file."""
         if self.socket.closed:
             return
-        self.socket.disable_monitor()
-        self._monitor.close(0)
-        self.socket.close(round(1000 * linger))
-        self._context.term()
+        self.socket.linger = round(1000 * linger)
+        self._shut_down()
         if self._file:
             self._file.unlink(missing_ok=True)
 
@@ -123,3 +126,11 @@ class Connection:
             log.warning(
                 "Waiting for a %s socket at %s: %s.", self._peer_kind, self.endpoint, self.state()
             )
+
+
+def _shut_down(socket: zmq.Socket, monitor: zmq.Socket, owner: int) -> None:
+    if os.getpid() == owner:  # A forked child has the objects, but not the threads behind them.
+        socket.disable_monitor()
+        monitor.close(0)
+        socket.close()
+        socket.context.term()

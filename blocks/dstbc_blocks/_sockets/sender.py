@@ -58,16 +58,14 @@ class Sender:
     def send(self, message: Any, timeout: float | None) -> bool:
         """Queue a copy of `message`. Return False, with nothing sent, if the time ran out."""
         sent = self._connection.wait(lambda: self._give(message), timeout)
-        self._connection.update_peers()
-        if self._connection.departures > self._departures and not self._quiet:
-            self._departures = self._connection.departures
-            log.warning("A receiver left %s in mid-stream, and missed the rest.", self.endpoint)
+        self._report_departures()
         return sent
 
     def end(self, end_mark: bytes, timeout: float | None) -> bool:
         """Queue the last message, unless every receiver has already left."""
 
         def attempt() -> None:
+            self._report_departures()
             if self._connection.peers or not self._connection.departures:
                 frame = zmq.Frame(end_mark, track=True, copy=False)
                 self._give(frame)
@@ -87,6 +85,12 @@ class Sender:
 
     def abort(self) -> None:
         self._connection.close()
+
+    def _report_departures(self) -> None:
+        self._connection.update_peers()
+        if self._connection.departures > self._departures and not self._quiet:
+            self._departures = self._connection.departures
+            log.warning("A receiver left %s before the end of the stream.", self.endpoint)
 
     def _take_invitation(self) -> None:
         message = self._socket.recv_multipart()[0]

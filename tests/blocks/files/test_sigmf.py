@@ -11,6 +11,7 @@ import sigmf
 
 from dstbc import InputError, Link
 from dstbc_blocks import Mark, StreamInfo, open_reader, open_writer
+from dstbc_blocks._files import folders
 from dstbc_blocks._files.annotations import Annotations
 from dstbc_blocks._files.sigmf_metadata import METADATA_LIMIT
 from support.iq import drain, noise, read_all, sigmf_pair, stored, write_all
@@ -219,6 +220,18 @@ def test_links_and_paths_in_an_archive_lead_nowhere(tmp_path):
     with pytest.raises(InputError, match="are missing"):
         open_reader(folder / "a.sigmf")
     assert [path.name for path in folder.iterdir()] == ["a.sigmf"]
+
+
+def test_an_archive_has_limits_on_its_headers_and_members(tmp_path, monkeypatch):
+    header = tarfile.TarInfo("long")
+    header.type, header.size = tarfile.GNUTYPE_LONGNAME, 2**60
+    (tmp_path / "a.sigmf").write_bytes(header.tobuf(tarfile.GNU_FORMAT) + bytes(2048))
+    with pytest.raises(InputError, match="damaged"):
+        open_reader(tmp_path / "a.sigmf")
+    monkeypatch.setattr(folders, "MEMBER_LIMIT", 3)
+    (tmp_path / "a.sigmf").write_bytes(tarfile.TarInfo("same").tobuf() * 4)
+    with pytest.raises(InputError, match="limit of 3 members"):
+        open_reader(tmp_path / "a.sigmf")
 
 
 def test_a_collection_stays_in_its_folder(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 from dstbc_blocks import StreamInfo, open_reader, open_writer
 from dstbc_blocks._sockets.pdu import PduReader, PduWriter
-from support.gnuradio import gnuradio_process, heard_from, run_gnuradio
+from support.gnuradio import gnuradio_process, heard_from, require_gnuradio, run_gnuradio
 from support.iq import drain, ipc_stem, noise, send_all
 
 PEERS = {"push": "pull", "pub": "sub", "rep": "req"}
@@ -81,6 +81,7 @@ both_orders = pytest.mark.parametrize(
 
 
 def start_both(stack, ours_first, open_ours, script, *arguments):
+    require_gnuradio()
     ours = open_ours() if ours_first else None
     process = stack.enter_context(gnuradio_process(script, *arguments))
     assert heard_from(process) == "started"

@@ -1,5 +1,6 @@
 """Our writers and our readers, at the two ends of a socket."""
 
+import gc
 import time
 from pathlib import Path
 
@@ -79,12 +80,14 @@ def test_closing_waits_until_a_slow_reader_has_the_tail(address):
         assert len(drain(reader)[0]) == 10_000
 
 
-def test_closing_does_not_wait_for_a_reader_that_has_left(address):
+def test_closing_does_not_wait_for_a_reader_that_has_left(address, caplog):
     writer = open_writer(address, StreamInfo())
     with open_reader(address) as reader:
         writer.write(noise(10))
         reader.read(timeout=30)
+    time.sleep(0.5)  # For the hang-up to arrive.
     assert writer.close(timeout=30)
+    assert "A receiver left" in caplog.text
 
 
 def test_with_no_peer_nothing_is_sent_and_the_wait_is_explained(caplog):
@@ -122,6 +125,15 @@ def test_an_address_in_use_is_named_and_left_working(address, transport):
     with meanwhile(send_all, first, noise(10)):
         assert len(drain(open_reader(first.endpoint))[0]) == 10
     open_writer(first.endpoint, StreamInfo()).abort()
+
+
+def test_a_forgotten_writer_is_collected_and_frees_its_port():
+    writer = open_writer(ANY_PORT, StreamInfo())
+    endpoint, writer.cycle = writer.endpoint, writer
+    del writer
+    gc.collect()
+    with open_tap(endpoint, StreamInfo()) as tap:
+        assert tap.endpoint == endpoint
 
 
 def test_binding_never_deletes_a_file(address):
