@@ -162,7 +162,7 @@ class Detector:
         first, second = _as_reals(first, single), _as_reals(second, single)
         samples = _as_reals(y if y.ndim == 4 else y[None], single)
         batch, channels = samples.shape[:2], len(first)
-        packed = np.empty((*batch, -(-self.code.bits // 8)), np.uint8)
+        bits = np.empty((*batch, self.code.bits), np.uint8)
         llrs = np.empty((*batch, len(program.llrs)), np.float32)
         estimates = np.empty((*batch, len(program.estimates)), np.float32)
         capped = np.zeros(batch, bool)
@@ -170,14 +170,12 @@ class Detector:
         memory = work_space(program.rows)
         memory[: 1 + len(constants)].T[:] = 1.0, *constants
         tree = new_tree(program.largest_sphere, program.bits_per_symbol, self.max_nodes)
-        inputs, outputs = (first, second, samples), (packed, llrs, estimates, capped)
+        inputs, outputs = (first, second, samples), (bits, llrs, estimates, capped)
         stride = _CHANNELS_BETWEEN_SIGNALS if program.largest_sphere else channels + 1
         for start in range(0, channels, stride):
             run(program, memory, tree, inputs, outputs, start, min(start + stride, channels))
 
-        padded = np.unpackbits(packed).reshape(*batch, 8 * packed.shape[2])
-        found = np.ascontiguousarray(padded[..., : self.code.bits]), llrs, estimates, capped
-        return Detection(*(array if y.ndim == 4 else array[0] for array in found))
+        return Detection(*(array if y.ndim == 4 else array[0] for array in outputs))
 
 
 def decode(

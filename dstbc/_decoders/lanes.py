@@ -29,7 +29,7 @@ from numba.extending import (
 
 from dstbc._kernel import Function, kernel
 
-LANES = 16
+LANES = 32
 
 Lanes = Any  # For annotations: the type exists only in compiled code.
 
@@ -159,6 +159,22 @@ def rough_log(typing_context: Any, a: Any) -> Any:
         return builder.fsub(scaled, _VECTOR([1023 * math.log(2)] * LANES))
 
     return _lanes(_lanes), emit
+
+
+@_intrinsic
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """`prefetch(array, offset)`: start to bring that byte into the cache; any offset is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        start = context.make_array(array)(context, builder, operands[0]).data
+        address = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [operands[1]])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(function, [address, word(0), word(2), word(1)])  # to read, level 2, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
 
 
 def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:

@@ -13,6 +13,7 @@ from dstbc._decoders.lanes import (
     lane_kernel,
     load,
     multiply_add,
+    prefetch,
     rough_log,
     store,
     where_less,
@@ -24,6 +25,7 @@ from dstbc._decoders.tree import Tree
 
 _signed: Any = np.int64  # Numba's int() leaves an unsigned number unsigned.
 
+_SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view("<i8")  # a byte for each bit
 _LLR_LIMIT = 32.0
 _ESTIMATE_LIMIT = 1e6  # keeps the estimates of symbols that nothing carries finite
 
@@ -42,10 +44,10 @@ def run(
 
     `memory` is (program.rows, LANES), with the constants in place. The `inputs` are two real
     arrays (B, ...) that describe the channels, and y (R, B, ...). The `outputs`, each (R, B, ...),
-    are the bits packed into bytes, the LLRs, the estimates and the flags of capped searches.
+    are the bits, the LLRs, the estimates and the flags of capped searches.
     """
     first, second, y = inputs
-    packed, llrs, estimates, capped = outputs
+    bits, llrs, estimates, capped = outputs
     free, y_row = program.scratch, program.inputs - y.shape[2]
     second_row = y_row - second.shape[1]
     for start in range(begin, end, LANES):
@@ -54,8 +56,9 @@ def run(
         _to_lanes(second[start:stop], memory, second_row)
         for r in range(len(y)):
             _to_lanes(y[r, start:stop], memory, y_row)
-            _execute(program, memory, program.preparation if r else 0, tree, capped[r, start:stop])
-            _write_bits(program, memory, packed[r, start:stop])
+            skipped, coming = program.preparation if r else 0, (second[stop:], y[r, stop:])
+            _execute(program, memory, skipped, tree, capped[r, start:stop], coming)
+            _write_bits(program, memory, bits[r, start:stop])
             _write_floats(memory, program.llrs, _LLR_LIMIT, free, llrs[r, start:stop])
             _write_floats(
                 memory, program.estimates, _ESTIMATE_LIMIT, free, estimates[r, start:stop]
@@ -64,12 +67,25 @@ def run(
 
 @lane_kernel
 def _execute(
-    program: Program, memory: np.ndarray, begin: int, tree: Tree, capped: np.ndarray
+    program: Program,
+    memory: np.ndarray,
+    begin: int,
+    tree: Tree,
+    capped: np.ndarray,
+    coming: tuple[np.ndarray, ...],
 ) -> None:
-    """Run the bundles from `begin` on. Indices are unsigned, which spares a test for each."""
+    """Run the bundles from `begin` on. Indices are unsigned, which spares a test for each.
+
+    Meanwhile it fetches the next lanes of the two `coming` inputs, a little with each bundle.
+    """
     bundles, steps, pam = program.bundles, program.steps, 1 << program.bits_per_symbol
+    gains, samples = coming
+    gains_pace = gains.strides[0] * LANES // len(bundles) + 1
+    samples_pace = samples.strides[0] * LANES // len(bundles) + 1
     end = np.uint64(bundles[begin - 1].end if begin else 0)
     for index in range(np.uint64(begin), np.uint64(len(bundles))):
+        prefetch(gains, _signed(index) * gains_pace)
+        prefetch(samples, _signed(index) * samples_pace)
         bundle = bundles[index]
         operation, start, end = bundle.operation, end, np.uint64(bundle.end)
         if operation >= Operation.ENUMERATE:
@@ -82,13 +98,15 @@ def _execute(
             c, d = load(memory, step.c), load(memory, step.d)
             first = multiply_add(step.w1 * b, d, multiply_add(step.w0 * a, c, first))
             second = multiply_add(step.w3 * b, c, multiply_add(step.w2 * a, d, second))
-        factor, factor2 = load(memory, bundle.factor), load(memory, bundle.factor2)
-        if operation == Operation.SUM:
-            first, second = first * factor, second * factor2
-        else:
-            first = _apply(operation, first, factor, pam)
+        if operation != Operation.SUM:
+            first = _apply(operation, first, load(memory, bundle.factor), pam)
             if bundle.result2 != program.scratch:
-                second = _apply(operation, second, factor2, pam)
+                second = _apply(operation, second, load(memory, bundle.factor2), pam)
+        elif bundle.factor | bundle.factor2:  # Row 0 holds 1.
+            first, second = (
+                first * load(memory, bundle.factor),
+                second * load(memory, bundle.factor2),
+            )
         store(memory, bundle.result, first)
         store(memory, bundle.result2, second)
 
@@ -140,15 +158,7 @@ def _to_lanes(values: np.ndarray, memory: np.ndarray, first_row: int) -> None:
 
 
 @lane_kernel
-def _from_lanes(value: Lanes, memory: np.ndarray, row: int, out: np.ndarray, column: int) -> None:
-    """Copy `value` into a column of `out`, by way of a free `row`."""
-    store(memory, row, value)
-    for lane in range(len(out)):
-        out[lane, np.uint64(column)] = memory[np.uint64(row), lane]
-
-
-@lane_kernel
-def _write_bits(program: Program, memory: np.ndarray, packed: np.ndarray) -> None:
+def _write_bits(program: Program, memory: np.ndarray, bits: np.ndarray) -> None:
     """Gray labels: each bit is a sign, and folding the amplitudes about 0 shows the next one."""
     width, byte, count = program.bits_per_symbol, fill(0.0), 0
     for row in program.amplitudes:
@@ -158,8 +168,22 @@ def _write_bits(program: Program, memory: np.ndarray, packed: np.ndarray) -> Non
             folded = (1 << (width - 1 - bit)) - abs(folded)
             count += 1
             if count & 7 == 0 or count == width * len(program.amplitudes):
-                _from_lanes(byte, memory, program.scratch, packed, (count - 1) >> 3)
+                store(memory, program.scratch, byte)
+                _unpack(memory[program.scratch], bits, (count - 1) & ~7, count)
                 byte = fill(0.0)
+
+
+@lane_kernel
+def _unpack(packed: np.ndarray, bits: np.ndarray, start: int, stop: int) -> None:
+    """Spread each lane's byte over those columns of `bits`: as one 64-bit store, if there are 8."""
+    for lane in range(len(bits)):
+        word = _SPREAD[np.uint8(packed[lane])]
+        if stop - start == 8:
+            for k in range(8):
+                bits[lane, np.uint64(start) + np.uint64(k)] = word >> (8 * k)
+        else:
+            for k in range(stop - start):
+                bits[lane, np.uint64(start + k)] = word >> (8 * k)
 
 
 @lane_kernel
@@ -169,5 +193,6 @@ def _write_floats(
     """Copy `rows` into the columns of `out`, clipped to ±limit, with 0 for NaN."""
     for i in range(len(rows)):
         value = load(memory, rows[i])
-        clipped = where_less(-1.0, abs(value), max(min(value, limit), -limit), 0.0)
-        _from_lanes(clipped, memory, scratch, out, i)
+        store(memory, scratch, where_less(-1.0, abs(value), max(min(value, limit), -limit), 0.0))
+        for lane in range(len(out)):
+            out[lane, i] = memory[np.uint64(scratch), lane]
