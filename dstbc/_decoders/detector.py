@@ -10,19 +10,14 @@ from numpy.typing import ArrayLike
 from dstbc._checks import choice, relay_indices, whole_number
 from dstbc._codes.arrays import checked_groups
 from dstbc._codes.code import Code
-from dstbc._decoders.lanes import work_space
-from dstbc._decoders.machine import run
+from dstbc._decoders.batches import run_batch
 from dstbc._decoders.methods import DECODERS, METHODS, is_defined
 from dstbc._decoders.planning import Knowledge, plan
 from dstbc._decoders.sphere import LARGEST_GROUP
-from dstbc._decoders.tree import new_tree
 from dstbc._errors import InputError
 from dstbc._network import Network
 
 MAX_NODES = 100_000
-
-# Sphere searches can be slow, so they return to Python, which sees Ctrl-C, this often.
-_CHANNELS_BETWEEN_SIGNALS = 64
 
 
 class Detection(NamedTuple):
@@ -107,10 +102,10 @@ class Detector:
         _check_shape("channel", channel, shape)
         self._check_projection(shape[2], ())
         if forwarded is None:
-            return self._run(Knowledge.DIRECT, [], channel, channel[:, :0], y, soft)
+            return self._detect(Knowledge.DIRECT, [], channel, channel[:, :0], y, soft)
         forwarded = _numbers("forwarded", forwarded)
         _check_shape("forwarded", forwarded, shape)
-        return self._run(Knowledge.EFFECTIVE, [], channel, forwarded, y, soft)
+        return self._detect(Knowledge.EFFECTIVE, [], channel, forwarded, y, soft)
 
     def detect_network(
         self, network: Network, y: ArrayLike, f: ArrayLike, g: ArrayLike, soft: bool = False
@@ -124,7 +119,7 @@ class Detector:
         _check_shape("g", g, shape)
         self._check_projection(shape[2], tuple(network.failed))
         constants = [network.source_amplitude, *network.relay_gains.tolist()]
-        return self._run(Knowledge.HOPS, constants, f[:, :, None], g, y, soft)
+        return self._detect(Knowledge.HOPS, constants, f[:, :, None], g, y, soft)
 
     def _received(self, y: ArrayLike) -> np.ndarray:
         y, slots = _numbers("y", y), self.code.cooperation_slots
@@ -148,7 +143,7 @@ class Detector:
             f"nothing of some symbols; use {cure}"
         )
 
-    def _run(
+    def _detect(
         self,
         knowledge: Knowledge,
         constants: list[float],
@@ -158,24 +153,7 @@ class Detector:
         soft: bool,
     ) -> Detection:
         program = plan(self.code, self._method, self.groups, y.shape[-1], knowledge, bool(soft))
-        single = first.dtype == second.dtype == y.dtype == np.complex64
-        first, second = _as_reals(first, single), _as_reals(second, single)
-        samples = _as_reals(y if y.ndim == 4 else y[None], single)
-        batch, channels = samples.shape[:2], len(first)
-        bits = np.empty((*batch, self.code.bits), np.uint8)
-        llrs = np.empty((*batch, len(program.llrs)), np.float32)
-        estimates = np.empty((*batch, len(program.estimates)), np.float32)
-        capped = np.zeros(batch, bool)
-
-        memory = work_space(program.rows)
-        memory[: 1 + len(constants)].T[:] = 1.0, *constants
-        tree = new_tree(program.largest_sphere, program.bits_per_symbol, self.max_nodes)
-        inputs, outputs = (first, second, samples), (bits, llrs, estimates, capped)
-        stride = _CHANNELS_BETWEEN_SIGNALS if program.largest_sphere else channels + 1
-        for start in range(0, channels, stride):
-            run(program, memory, tree, inputs, outputs, start, min(start + stride, channels))
-
-        return Detection(*(array if y.ndim == 4 else array[0] for array in outputs))
+        return Detection(*run_batch(program, self.max_nodes, constants, first, second, y))
 
 
 def decode(
@@ -211,12 +189,3 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
 def _check_shape(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
     if array.shape != shape:
         raise InputError(f"{name} must have the shape {shape} to match y, not {array.shape}")
-
-
-def _as_reals(array: np.ndarray, single: bool) -> np.ndarray:
-    """The last two axes as one of real and imaginary parts, in a layout that is compiled for."""
-    array = np.ascontiguousarray(array, np.complex64 if single else np.complex128)
-    flat = array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])
-    reals = flat.view(np.float32 if single else np.float64)
-    reals.flags.writeable = False
-    return reals

@@ -103,10 +103,8 @@ def _execute(
             if bundle.result2 != program.scratch:
                 second = _apply(operation, second, load(memory, bundle.factor2), pam)
         elif bundle.factor | bundle.factor2:  # Row 0 holds 1.
-            first, second = (
-                first * load(memory, bundle.factor),
-                second * load(memory, bundle.factor2),
-            )
+            first *= load(memory, bundle.factor)
+            second *= load(memory, bundle.factor2)
         store(memory, bundle.result, first)
         store(memory, bundle.result2, second)
 

@@ -119,10 +119,10 @@ def test_point_to_point_is_no_forwarded_noise(decoder):
 def test_a_codeword_decodes_alike_alone_or_sharing_its_channel(code, decoder):
     rng, shape = np.random.default_rng(0), (67, code.relays, 2)
     channel, forwarded = 4 * gaussian(rng, *shape), gaussian(rng, *shape)
-    y = 4 * gaussian(rng, 3, 67, code.cooperation_slots, 2)
+    y = 4 * gaussian(rng, 4, 67, code.cooperation_slots, 2)
     detect = Detector(code, decoder).detect
     together = detect(y, channel, forwarded, soft=True)
-    for r, b in [(0, 0), (1, 17), (2, 63), (2, 66)]:
+    for r, b in [(0, 0), (1, 17), (2, 63), (3, 66)]:
         alone = detect(y[r, b, None], channel[b, None], forwarded[b, None], soft=True)
         for one, many in zip(alone, together, strict=True):
             assert np.array_equal(one[0], many[r, b])
