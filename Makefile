@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+BENCHMARKS ?= decoders blocks sweeps flowgraph file_sizes large_capture dying_relays \
+	decoder_accuracy intervals paper receiver soak
+
 .PHONY: demo test lint bench
 
 demo: .venv/has-dstbc
@@ -8,6 +11,11 @@ demo: .venv/has-dstbc
 
 test: .venv/has-test
 	$(BIN)/pytest -q -n auto
+
+bench: .venv/has-test
+	@status=0; for name in $(BENCHMARKS); do \
+		$(BIN)/python tools/benchmarks/$$name.py || status=1; \
+	done; exit $$status
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -10,8 +10,8 @@ from dstbc_blocks._flowgraph.flowgraph import Flowgraph
 from dstbc_blocks._flowgraph.receiver import receive
 from dstbc_blocks._flowgraph.report import Report
 from dstbc_blocks._ports import Mark, Reader, StreamInfo, Writer
-from dstbc_blocks._streams import open_reader, open_writer
 from dstbc_blocks._relay import Relay
+from dstbc_blocks._streams import open_reader, open_writer
 from dstbc_blocks._waveform_level import WaveformLevel
 
 __all__ = [
@@ -21,9 +21,9 @@ __all__ = [
     "Encoder",
     "Flowgraph",
     "Frame",
-    "Relay",
     "Mark",
     "Reader",
+    "Relay",
     "Report",
     "StreamError",
     "StreamInfo",

@@ -34,7 +34,7 @@ class StreamInfo:
     # Where the rate and the frequency came from: "option", "header", "name" or "tag".
     origins: dict[str, str] = field(default_factory=dict)
 
-    def learn(self, origin: str, **values: float | None) -> Self:
+    def _learn(self, origin: str, **values: float | None) -> Self:
         """Return a copy that has those of `values` that are known here and were unknown before."""
         new: dict[str, Any] = {
             name: value
@@ -54,12 +54,12 @@ class Mark:
     time: int | None = None  # Nanoseconds since 1970, UTC.
     lost: int = 0  # Samples that went missing just before this one.
 
-    def merged(self, later: "Mark") -> "Mark":
+    def _merged(self, later: "Mark") -> "Mark":
         """Return one mark with the effect of this one and then `later`."""
         known = {name: value for name, value in vars(later).items() if value is not None}
         return replace(self, **known | {"lost": self.lost + later.lost})
 
-    def after(self, samples: int, sample_rate: float | None) -> "Mark":
+    def _after(self, samples: int, sample_rate: float | None) -> "Mark":
         """Return what still holds `samples` later, as a mark on the first sample of a chunk."""
         time = None
         if self.time is not None and sample_rate:
@@ -152,7 +152,7 @@ class Reader(ABC):
             mark = replace(mark, sample_rate=None)
         if self.info.origins.get("center_frequency") == "option":
             mark = replace(mark, center_frequency=None)
-        self.info = self.info.learn(
+        self.info = self.info._learn(
             "tag", sample_rate=mark.sample_rate, center_frequency=mark.center_frequency
         )
         return mark

@@ -130,7 +130,7 @@ class Cut(Stage):
                     f"{self.name} has {info.samples:,} samples, so it cannot start at {start:,}."
                 )
             samples = int(min(self._left, info.samples - start))
-        began = Mark(time=info.start_time).after(start, info.sample_rate) if start else None
+        began = Mark(time=info.start_time)._after(start, info.sample_rate) if start else None
         self.info = replace(
             info, samples=samples, start_time=began.time if began else info.start_time
         )
@@ -149,8 +149,8 @@ class Cut(Stage):
                 return chunk, marks
             chunk, marks = self._take(self._unwanted)
             for mark in marks:
-                mark = mark.after(self._unwanted - mark.offset, self._source.info.sample_rate)
-                self._carried = self._carried.merged(mark) if self._carried else mark
+                mark = mark._after(self._unwanted - mark.offset, self._source.info.sample_rate)
+                self._carried = self._carried._merged(mark) if self._carried else mark
             self._unwanted -= len(chunk)
         return None
 

@@ -1,6 +1,6 @@
 """How close the real receiver comes to the ideal one, and where it gives up.
 
-Usage: receiver.py [curves] [floor] [soft] [limits] [others]; by default all, in a quarter of an
+Usage: receiver.py [curves] [floor] [soft] [limits] [others]; by default all, in half an
 hour on two cores. `curves` redraws docs/images/receiver.png. Every frame has newly drawn air.
 """
 
@@ -61,13 +61,13 @@ def curves() -> bool:
         for curve, allowed in zip(sweeps[-1].curves, (1.0, 1.5), strict=True):
             real, ideal = curve.power_at(1e-3), curve.ideal.power_at(1e-3)
             falls = [
-                f"{frames.power_at(0.1):.1f} to {frames.power_at(0.01):.1f}"
+                f"{frames.power_at(0.2):.1f} to {frames.power_at(0.02):.1f}"
                 for frames in map(frame_curve, (curve, curve.ideal))
             ]
             rows.append([curve.label, f"{real:.2f}", f"{ideal:.2f}", f"{real - ideal:.2f}", *falls])
             met &= real - ideal <= allowed
     header = ["link", "real", "ideal", "loss", "frames, real", "frames, ideal"]
-    print_table("P in dB at raw BER 1e-3, and from 10% to 1% of frames lost", header, rows)
+    print_table("P in dB at raw BER 1e-3, and from 20% to 2% of frames lost", header, rows)
     sweeps[0].curves += sweeps[1].curves
     save_figure(sweep_figure(sweeps[0]), ROOT / "docs/images/receiver.png", dpi=100)
     return met

@@ -100,6 +100,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
         draw_curves(axes, curves, styles, frame_errors=number == 1)
     if len(panels) == 2:
         panels[0].set_ylabel("Bit error rate, before error correction")
+        panels[1].legend([], []).remove()  # The first panel's serves both.
     bounded = any(line.get_alpha() for axes in panels for line in axes.lines)
     note = "Bars are 95% intervals." + " A pale ▼ is an upper bound: no error was seen." * bounded
     panels[-1].set_title(note, loc="right", fontsize=7, color="0.4")

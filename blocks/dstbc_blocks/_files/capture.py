@@ -113,7 +113,7 @@ class FileReader(Reader):
             self._advance(count)
             skipped += count
             if self._mark:
-                self._mark = self._mark.after(count, self.info.sample_rate)
+                self._mark = self._mark._after(count, self.info.sample_rate)
         return skipped
 
     def _find_samples(self) -> bool:
@@ -123,7 +123,7 @@ class FileReader(Reader):
                 return False
             self._position, self._left = extent.start, extent.size // self._item_size
             if extent.mark:
-                self._mark = self._mark.merged(extent.mark) if self._mark else extent.mark
+                self._mark = self._mark._merged(extent.mark) if self._mark else extent.mark
         return True
 
     def _advance(self, count: int) -> None:

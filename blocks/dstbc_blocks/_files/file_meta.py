@@ -49,7 +49,7 @@ def file_meta_layout(name: str, file: IO[bytes], detached: bytes | None = None) 
         start_time=opening.time or None,
         container="file_meta",
         format=first.kind.name,
-    ).learn("header", sample_rate=opening.sample_rate, center_frequency=opening.center_frequency)
+    )._learn("header", sample_rate=opening.sample_rate, center_frequency=opening.center_frequency)
     return Layout(info, first.kind, _extents(name, file, detached, first, warn=False))
 
 

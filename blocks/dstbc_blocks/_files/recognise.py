@@ -50,7 +50,7 @@ def open_files(
                     f"{path} says that it holds {reader.info.format}, not {given.name}. "
                     "Leave out --format, which is for raw files."
                 )
-            reader.info = reader.info.learn("name", **parse_name(path.stem)._asdict())
+            reader.info = reader.info._learn("name", **parse_name(path.stem)._asdict())
         stack.pop_all()
     return readers
 

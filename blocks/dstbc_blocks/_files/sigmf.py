@@ -163,7 +163,7 @@ class Recording:
             description=self.top.get("core:description", str),
             container="sigmf",
             format=kind.name,
-        ).learn("header", sample_rate=rate, center_frequency=first.hertz("core:frequency"))
+        )._learn("header", sample_rate=rate, center_frequency=first.hertz("core:frequency"))
 
 
 def _as_counted(value: object) -> object:

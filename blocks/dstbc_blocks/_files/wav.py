@@ -83,7 +83,7 @@ def wav_layout(name: str, file: IO[bytes]) -> Layout:
         start_time=start_time,
         container="wav" if read_at(file, 0, 4) == b"RIFF" else "rf64",
         format=kind.name,
-    ).learn("header", sample_rate=as_rate(rate), center_frequency=frequency)
+    )._learn("header", sample_rate=as_rate(rate), center_frequency=frequency)
     return Layout(info, kind, _Chunks(name, file).extents())
 
 

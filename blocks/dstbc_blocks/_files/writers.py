@@ -113,10 +113,10 @@ class SigmfWriter(FileWriter):
                 self.name,
             )
         if mark.offset == last.offset:
-            self._captures[-1] = last.merged(mark)
+            self._captures[-1] = last._merged(mark)
         elif len(self._captures) < _CAPTURE_LIMIT:
             unchanged = replace(last, offset=mark.offset, time=None, lost=0)
-            if (capture := unchanged.merged(mark)) != unchanged:
+            if (capture := unchanged._merged(mark)) != unchanged:
                 self._captures.append(capture)
             if len(self._captures) == _CAPTURE_LIMIT:
                 log.warning("%s will note no tags or gaps after sample %d.", self.name, mark.offset)

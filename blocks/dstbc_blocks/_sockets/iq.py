@@ -126,7 +126,7 @@ class _Framing:
 def _with_opening(opening: Mark, marks: Sequence[Mark]) -> list[Mark]:
     for mark in marks:
         if mark.offset == 0:
-            opening = opening.merged(mark)
+            opening = opening._merged(mark)
     return [opening, *(mark for mark in marks if mark.offset)]
 
 

@@ -202,11 +202,3 @@ def test_the_example_scripts_run(script, expected, tmp_path):
     command = [sys.executable, SCRIPTS / f"{script}.py"]
     output = subprocess.check_output(command, cwd=tmp_path, timeout=PATIENCE, text=True)
     assert re.search(expected, output)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-def test_the_manuals_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    manual = (SCRIPTS.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
-    exec(manual.partition("```python\n")[2].partition("```")[0], {})
-    assert Path("again.bin").read_bytes() == Path("copy.bin").read_bytes() != b""

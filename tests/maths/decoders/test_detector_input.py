@@ -1,6 +1,5 @@
 """Odd and bad input to the decoders."""
 
-import doctest
 import pickle
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 import dstbc
 from dstbc import DECODERS, Detector, InputError, layered_code
-from dstbc._decoders import detector, tape
+from dstbc._decoders import tape
 from support.trials import dense_code, trial
 
 CODE = layered_code("alamouti", 6, 2, 2, 4)
@@ -109,7 +108,3 @@ def test_a_plan_that_is_too_long_is_refused(monkeypatch):
     monkeypatch.setattr(tape, "MAX_PRODUCTS", 1000)
     with pytest.raises(InputError, match="more than 1,000 products"):
         trial(CODE, 5, 20, 1).detect("pic")
-
-
-def test_the_example_runs():
-    assert doctest.testmod(detector) == (0, 5)

@@ -22,7 +22,7 @@ def test_json_describes_the_code_and_gives_a_witness_to_check(dstbc):
 
 def test_people_get_the_matrix_on_standard_error(dstbc):
     status, out, err = dstbc("code", "--design", "yi-kim", "--relays", 4, "--failed", 3)
-    assert (status, out) == (0, "")
+    assert (status, out) == (0, b"")
     assert "reconstruction" in err
     assert ["z1", "z0*", "0"] in [line.split() for line in err.splitlines()]
 

@@ -1,16 +1,8 @@
-from functools import partial
-
 import pytest
 
 from dstbc import Link
 from dstbc_blocks import Encoder, Flowgraph
-from support.commands import call, random_file
-
-
-@pytest.fixture
-def dstbc(capfdbinary, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return partial(call, capfdbinary)
+from support.commands import random_file
 
 
 @pytest.fixture(scope="session")

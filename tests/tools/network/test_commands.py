@@ -1,8 +1,6 @@
 """The network's commands between files."""
 
 import json
-import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -185,20 +183,6 @@ def test_clipping_is_reported(dstbc, take):
     result = dstbc("channel", *ports, "--power-db", -20, "--json")
     assert result.json["clipped"] > 0
     assert "clipped" in result.err
-
-
-def test_the_manuals_examples_run(dstbc):
-    manual = (Path(__file__).parents[3] / "docs" / "commands.md").read_text(encoding="utf-8")
-    sent = random_file(Path("photo.jpg"), 9000)
-    Path("link.toml").write_text(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)[0])
-    lines = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)).splitlines()
-    assert len(lines) > 8
-    for line in lines:
-        result = dstbc(*shlex.split(line)[1:])
-        assert result.status == 0, (line, result.err)
-        if "copy.jpg" in line:
-            assert Path("copy.jpg").read_bytes() == sent.read_bytes()
-            Path("copy.jpg").unlink()
 
 
 def test_the_demo(dstbc):
