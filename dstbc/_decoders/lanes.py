@@ -9,9 +9,7 @@ same value in every lane. `min(a, b)` and `max(a, b)` give `b` where either is N
 import math
 import operator
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 from llvmlite import ir
@@ -34,14 +32,11 @@ LANES = 32
 Lanes = Any  # For annotations: the type exists only in compiled code.
 
 _intrinsic: Callable[..., Any] = intrinsic  # Its own annotations miscount the arguments.
-_SOURCES = crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def lane_kernel(function: Function) -> Function:
     """A `kernel` that allocates nothing, and so is spared counting references to its arrays."""
-    # Numba checks a cached kernel against its own file only, and ours call across files.
-    function.__qualname__ += f"_{_SOURCES:08x}"
     compiled: Any = kernel(function)
     compiled.targetoptions["_nrt"] = False
     return compiled

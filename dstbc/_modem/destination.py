@@ -34,6 +34,7 @@ class Frame:
         evm: the RMS distance of the symbols from their decisions, over the symbols' RMS.
         relay_strengths_db: each relay's signal over an antenna's own noise; None if not heard.
         payload: the bytes, only if the status is "ok".
+        capped: codewords in which a sphere search stopped early, with its best point so far.
         symbols: with `keep_symbols`, the unquantised PAM symbols, (codewords, K).
         bits: with `keep_symbols`, the decisions before error correction, (codewords, bits).
     """
@@ -53,6 +54,7 @@ class Frame:
     evm: float
     relay_strengths_db: tuple[float | None, ...]
     payload: bytes | None = field(repr=False)
+    capped: int = 0
     symbols: np.ndarray | None = field(default=None, repr=False, compare=False)
     bits: np.ndarray | None = field(default=None, repr=False, compare=False)
 
@@ -107,6 +109,7 @@ class Destination:
                 )
             ),
             payload=payload,
+            capped=int(np.count_nonzero(detection.capped)),
             symbols=detection.estimates.reshape(codewords, -1) if self._keep_symbols else None,
             bits=detection.bits.reshape(codewords, -1) if self._keep_symbols else None,
         )

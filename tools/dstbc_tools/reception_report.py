@@ -88,6 +88,11 @@ def _caveats(report: Report) -> Iterator[str]:
             f"Another transmission follows at sample {report.foreign_position:,} and was left out. "
             "Decode it with --start."
         )
+    if report.capped:
+        yield (
+            f"The sphere search stopped at its cap in {counted(report.capped, 'codeword')}. "
+            "A smaller group or another --decoder needs less searching."
+        )
     if report.bad_samples:
         yield bad_samples_warning(report.bad_samples)
     if report.gaps:

@@ -45,6 +45,7 @@ class Report:
         messages_lost: PDUs that were not sent on because a part was lost; at least this many.
         bursts: how many were found, by `Frame.status`.
         cut: the stream ended inside a burst.
+        capped: codewords in which a sphere search stopped early.
         snr_db, evm: means over the bursts with readable headers, or over all if there were none.
         samples, seconds: the length of the stream, and the wall time from its first sample.
         bad_samples: NaN or infinite ones, which were taken as zeros.
@@ -64,6 +65,7 @@ class Report:
     messages_lost: int
     bursts: dict[str, int]
     cut: bool
+    capped: int
     snr_db: float | None
     evm: float | None
     relays: tuple[RelayReport, ...]
@@ -123,11 +125,13 @@ class Tally:
         self._relays = [_Presence() for _ in range(relays)]
         self._statuses: Counter[str] = Counter()
         self._cut = False
+        self._capped = 0
         self._qualities = {readable: (_Mean(), _Mean()) for readable in (True, False)}
 
     def add(self, frame: Frame) -> None:
         self._statuses[frame.status] += 1
         self._cut |= frame.cut
+        self._capped += frame.capped
         readable = frame.sequence is not None
         snr, evm = self._qualities[readable]
         snr.add(frame.snr_db)
@@ -143,6 +147,7 @@ class Tally:
         return {
             "bursts": dict(self._statuses),
             "cut": self._cut,
+            "capped": self._capped,
             "snr_db": snr.value,
             "evm": evm.value,
             "relays": tuple(relay.report(index) for index, relay in enumerate(self._relays)),

@@ -1,11 +1,12 @@
 """Encoder, relays, both hops and decoder together."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
-from dstbc import DECODERS, DESIGNS, Impairments, InputError, Link
+from dstbc import DECODERS, DESIGNS, Detector, Impairments, InputError, Link
 from dstbc._air.node import DESTINATION, SOURCE, Node
 from dstbc_blocks import Decoder, Encoder, Relay
 from dstbc_blocks._waveform import propagate, simulate_frame
@@ -190,6 +191,14 @@ def test_the_real_receiver_is_close_to_the_ideal_one(preset, power_db):
     frames = [simulate_frame(link, TYPICAL, "fixed", rng) for _ in range(25)]
     ratio = sum(f.bit_errors for f in frames) / sum(f.ideal_bit_errors for f in frames)
     assert 1 < ratio < 1.9  # The curves fall by a factor of 2 in a decibel here.
+
+
+def test_a_capped_search_is_counted(monkeypatch):
+    link = LINK.replace(decoder="ml", power_db=12, antennas=1)
+    _, samples = transmit(link)
+    monkeypatch.setattr("dstbc._modem.destination.Detector", partial(Detector, max_nodes=64))
+    assert decode(link, samples)[0].capped > 0
+    assert decode(link.replace(decoder="pic-sic"), samples)[0].capped == 0
 
 
 def test_a_missed_frame_counts_as_half_wrong():
