@@ -9,11 +9,13 @@ from dstbc_blocks import Flowgraph, receive
 def main() -> None:
     link = Link(antennas=1, power_db=19)
     graph = Flowgraph(link)
-    graph.record("take")
+    graph.record("replay-example")
     graph.run(np.random.default_rng(0).bytes(15_000))
 
     for decoder in ("zf", "pic", "pic-sic", "mmse-pic", "mmse-pic-sic"):
-        report = receive("take/destination.sigmf-meta", link=link.replace(decoder=decoder))
+        report = receive(
+            "replay-example/destination.sigmf-meta", link=link.replace(decoder=decoder)
+        )
         print(f"{decoder:>12}: {report.frames_ok} frames good, {report.frames_lost} lost")
 
 

@@ -142,7 +142,10 @@ def check_output(target: Name, protect: Iterable[Name]) -> None:
         for path in output_paths(Path(target)):
             with suppress(OSError):
                 if path.is_file() and path.samefile(source):
-                    raise InputError(f"{path} is also an input. Write to another name.")
+                    raise InputError(
+                        f"Writing {target} would replace {path}, which is also an input. "
+                        "Write to another name."
+                    )
 
 
 def stored_link(
@@ -188,5 +191,5 @@ def _check_channels(reader: Reader, channels: int | None) -> None:
         raise InputError(
             f"{reader.name} has {found} channel(s), but {channels} are needed here. A destination "
             f"takes one for each antenna (--antennas {found} would fit), in one stream or one "
-            "input each; a relay takes one."
+            "input each; a relay takes one. Of a run's recordings, decode takes `destination`."
         )

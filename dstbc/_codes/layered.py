@@ -105,6 +105,7 @@ def _block_columns(block: Code, relays: int, group_size: int) -> int:
     if group_size > blocks:
         raise InputError(
             f"the {block.name} design with {relays} relays allows a group size of at most "
-            f"{blocks}, not {group_size}; lower it, or use {group_size * block.relays} relays"
+            f"{blocks}, not {group_size}; give --group-size {blocks}, "
+            f"or use {group_size * block.relays} relays"
         )
     return blocks

@@ -94,6 +94,11 @@ def _built(design: str, relays: int, group_size: int, layers: int, pam: int) -> 
         code = rivals.overlapped_alamouti(relays, 2 * layers)
     elif design == "alamouti-odd":
         even = relays + relays % 2
+        if group_size > even // 2:
+            raise InputError(
+                f"alamouti-odd with N = {relays} allows a group size of at most {even // 2}, not "
+                f"{group_size}; give --group-size {even // 2}"
+            )
         code = layered_code("alamouti", even, group_size, layers).without_relays(
             range(relays, even)
         )

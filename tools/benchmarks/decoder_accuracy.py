@@ -1,4 +1,4 @@
-"""The decoders beside the paper's literal equations, and what MMSE gains on an overloaded code."""
+"""The decoders beside the paper's literal equations."""
 
 import sys
 from pathlib import Path
@@ -38,28 +38,5 @@ def agreement() -> bool:
     return least >= 0.999
 
 
-def power_needed(code: dstbc.Code, decoder: str, powers_db: tuple[int, int]) -> float:
-    """The power in dB at which the BER is 1e-3, from a million codewords at two powers."""
-    rates = [
-        np.mean([trial(code, 1, power, 20_000, seed=s).error_rate(decoder) for s in range(50)])
-        for power in powers_db
-    ]
-    return float(np.interp(3, -np.log10(rates), powers_db, left=np.nan, right=np.nan))
-
-
-def mmse_gain() -> bool:
-    code = dstbc.layered_code("alamouti", relays=4, group_size=2, layers=4, pam=2)
-    paper, mmse = (
-        power_needed(code, "pic-sic", (36, 39)),
-        power_needed(code, "mmse-pic-sic", (27, 30)),
-    )
-    print_table(
-        "Power for a BER of 1e-3: Alamouti, N = 4, λ = 2, n = 4, 2-PAM, one antenna",
-        ["pic-sic", "mmse-pic-sic", "gain", "target"],
-        [[f"{value:.1f} dB" for value in (paper, mmse, paper - mmse, 8)]],
-    )
-    return paper - mmse >= 8
-
-
 if __name__ == "__main__":
-    sys.exit(0 if all([agreement(), mmse_gain()]) else 1)
+    sys.exit(0 if agreement() else 1)

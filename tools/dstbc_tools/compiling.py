@@ -19,7 +19,7 @@ class _Announcer(event.Listener):
             return
         self.announced = True
         if compilation.data["dispatcher"].stats.cache_path:
-            say("Compiling the kernels for this machine. This happens once; later runs reuse them.")
+            say("Compiling the kernels that this job needs. This happens once for each of them.")
         else:
             say(
                 "Compiling the kernels. There is no writable folder to keep them in: "

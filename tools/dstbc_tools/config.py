@@ -3,11 +3,15 @@
 import difflib
 import tomllib
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import click
+
 from dstbc import InputError
 from dstbc_blocks._text import read_text
+from dstbc_tools.stream_options import HERTZ
 
 VERSION = 1
 
@@ -30,12 +34,16 @@ def read_config(path: Path, names: Collection[str]) -> dict[str, Any]:
     for key, value in document.items():
         name = key.replace("-", "_")
         if name not in names:
-            close = difflib.get_close_matches(name.lower(), names, n=1)
-            cure = f"did you mean {close[0]}?" if close else f"use {', '.join(names)}"
+            close = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.75)
+            known = f"a config holds link options only, and the rest are flags: {', '.join(names)}"
+            cure = f"did you mean {close[0]}?" if close else known
             raise InputError(f"{path} has the unknown setting {key!r}; {cure}")
         if name in settings:
             raise InputError(f"{path} sets {name} twice; remove one")
         settings[name] = value
+    if isinstance(rate := settings.get("sample_rate"), str):
+        with suppress(click.BadParameter):  # The link refuses what is left as text.
+            settings["sample_rate"] = HERTZ(rate)
     if "code" in settings:
         settings["code"] = path.parent / str(settings["code"])
     return settings

@@ -74,7 +74,7 @@ def draw_constellation(axes: Axes, points: np.ndarray, pam: int) -> None:
         axes.scatter(x, y, s=18, color="black", marker="+", linewidths=0.8)
     if not len(points):
         axes.set_title("no sound header", loc="right", color=GREY)
-    _finish(axes, "Constellation", "Even symbols", "Odd symbols")
+    _finish(axes, "Constellation", "PAM symbol", "The same, one subcarrier up")
     axes.set(xlim=(-pam - 0.5, pam + 0.5), ylim=(-pam - 0.5, pam + 0.5), aspect="equal")
     if pam <= 8:
         axes.set(xticks=levels, yticks=levels)

@@ -26,16 +26,27 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "The code and antennas of one of the paper's figures.  [default: fig3]",
     },
     "config": {"type": _FILE, "help": "A TOML file of link options. Flags override it."},
-    "design": {"metavar": "NAME", "help": "alamouti, scalar, or another named code."},
-    "relays": {"type": int, "metavar": "N", "help": "Number of relays."},
-    "group_size": {"type": int, "metavar": "LAMBDA", "help": "Real symbols in a decoding group."},
-    "layers": {"type": int, "metavar": "N", "help": "Layers in a codeword."},
-    "pam": {"type": int, "metavar": "M", "help": "Levels of each real symbol: 2, 4, 8, ..."},
+    "design": {
+        "metavar": "NAME",
+        "help": "alamouti, scalar, or another named code.  [default: alamouti]",
+    },
+    "relays": {"type": int, "metavar": "N", "help": "Number of relays.  [default: 6]"},
+    "group_size": {
+        "type": int,
+        "metavar": "LAMBDA",
+        "help": "Real symbols in a decoding group.  [default: 2]",
+    },
+    "layers": {"type": int, "metavar": "N", "help": "Layers in a codeword.  [default: 2]"},
+    "pam": {
+        "type": int,
+        "metavar": "M",
+        "help": "Levels of each real symbol: 2, 4, 8, ...  [default: 4]",
+    },
     "code": {"type": _FILE, "help": "Your own code, in place of --design and its sizes."},
-    "antennas": {"type": int, "metavar": "N", "help": "Antennas at the destination."},
+    "antennas": {"type": int, "metavar": "N", "help": "Antennas at the destination.  [default: 4]"},
     "decoder": {
         "metavar": "NAME",
-        "help": "zf, zf-sic, pic, pic-sic, mmse-pic, mmse-pic-sic or ml.",
+        "help": "zf, zf-sic, pic, pic-sic, mmse-pic, mmse-pic-sic or ml.  [default: mmse-pic-sic]",
     },
     "fec": {
         "type": click.Choice(["none", "1/2", "2/3", "3/4"]),
@@ -76,7 +87,7 @@ class LinkSettings:
 
     def link(self, recorded: Mapping[str, Any] | None = None, **changes: Any) -> Link:
         """Build the link: a recording's settings, then a preset, then `given`, then `changes`."""
-        from dstbc import Link
+        from dstbc import InputError, Link
 
         chosen = {**self.given, **changes}
         base = Link.from_dict(dict(recorded)) if recorded else Link()
@@ -90,7 +101,12 @@ class LinkSettings:
             chosen["custom_code"] = read_code(chosen.pop("code"))
         if chosen.keys() & {"design", "relays", "custom_code"}:
             chosen.setdefault("failed", ())  # A recording's are indices into its own code.
-        return base.replace(**chosen)
+        try:
+            return base.replace(**chosen)
+        except InputError as error:
+            if not self.files:
+                raise
+            raise InputError(f"{error} (with the settings in {self.files[0]})") from None
 
 
 def _under(flags: Mapping[str, Any], config: Path) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def print_report(report: Report, link: Link, simulated: bool) -> None:
     for caveat in _caveats(report):
         warn(caveat)
     if not report.frames_ok:
-        complain(f"Nothing was decoded or written. {_diagnosis(report, link, simulated)}")
+        complain(f"No bytes were decoded or written. {_diagnosis(report, link, simulated)}")
     elif not report.complete:
         complain(" ".join(_losses(report)))
 
@@ -146,8 +146,8 @@ def _diagnosis(report: Report, link: Link, simulated: bool) -> str:
     if not report.bursts:
         return (
             f"No burst of the relays is in {counted(report.samples, 'sample')}. Check the settings "
-            f"({describe_link(link)}), --format, --capture-rate and --frequency-offset, and that "
-            "this is the destination's input."
+            f"({describe_link(link)}), above all --antennas; --format, --capture-rate and "
+            "--frequency-offset; and that this is the destination's input."
         )
     if report.cut and sum(report.bursts.values()) == 1:
         return "The stream ends inside its only frame."

@@ -144,8 +144,9 @@ class FrameSurvey:
                     self._heard[relay] += 1
             room = self._MOST_POINTS - sum(map(len, self._points))
             if frame.symbols is not None and frame.sequence is not None and room > 0:
-                values = frame.symbols.ravel()
-                self._points.append(values[: len(values) // 2 * 2].reshape(-1, 2)[:room])
+                # Within a codeword the errors are correlated, which would look like IQ imbalance.
+                pairs = frame.symbols[::2].ravel(), frame.symbols[1::2].ravel()
+                self._points.append(np.column_stack(pairs)[:room])
 
     @property
     def points(self) -> np.ndarray:

@@ -24,7 +24,7 @@ from dstbc_blocks._files.sigmf_metadata import METADATA_LIMIT
 from dstbc_blocks._files.wav import is_wav, wav_layout
 from dstbc_blocks._files.wav_writer import WavWriter
 from dstbc_blocks._files.writers import FileWriter, SigmfWriter
-from dstbc_blocks._ports import Reader, StreamInfo, Writer
+from dstbc_blocks._ports import Reader, StreamInfo, Writer, log
 
 _WAV = (".wav", ".rf64")
 
@@ -37,6 +37,11 @@ def open_files(
     `given` and `channels` describe a raw file; the other formats describe themselves.
     """
     path = full_name(path)
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(
+            f"{path} is a folder. Name a capture in it; what --record makes for decoding is "
+            f"{path / 'destination.sigmf-meta'}."
+        )
     with ExitStack() as stack:
         readers: list[Reader]
         if sigmf.is_sigmf(path):
@@ -172,10 +177,12 @@ def _raw_layout(
 
 def _raw_type(path: Path, given: SampleFormat | None) -> SampleFormat:
     kind = given or _named_type(path)
+    if kind is None and str(path) == "-":
+        log.info("Taking standard input as cf32. --format names another type.")
+        return CF32
     if kind is None:
-        subject = "Standard input" if str(path) == "-" else f"The name {path}"
         raise InputError(
-            f"{subject} does not say how its samples are stored. Give --format: {RAW_TYPES}."
+            f"The name {path} does not say how its samples are stored. Give --format: {RAW_TYPES}."
         )
     return kind
 

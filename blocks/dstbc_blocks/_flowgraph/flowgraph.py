@@ -18,7 +18,7 @@ from dstbc_blocks._flowgraph.receiver import OnFrame, OnProgress, ignore
 from dstbc_blocks._flowgraph.report import Report
 from dstbc_blocks._flowgraph.sinks import Target, check_writable
 from dstbc_blocks._flowgraph.supervisor import Supervisor
-from dstbc_blocks._ports import StreamInfo
+from dstbc_blocks._ports import StreamInfo, log
 from dstbc_blocks._relay import Relay
 from dstbc_blocks._sockets.endpoints import is_endpoint
 from dstbc_blocks._streams import check_output
@@ -84,9 +84,13 @@ class Flowgraph:
         self._stream(stream).taps.append((endpoint, tags))
 
     def record(self, folder: str | Path) -> None:
-        """Write every stream to `folder` as SigMF, under its own name."""
+        """Write every stream to `folder` as SigMF, replacing any recording of the same name."""
         for stream in self._streams.values():
             stream.recording = Path(folder, f"{stream.name}.sigmf-meta")
+        if Path(folder, f"relay-{len(self._relays)}-in.sigmf-meta").exists():
+            log.warning(
+                "%s holds recordings of more relays from an earlier run. They stay.", folder
+            )
 
     def run(
         self,

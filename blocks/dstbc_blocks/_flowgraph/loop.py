@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from dstbc import InputError
 from dstbc_blocks._block import Block
 from dstbc_blocks._channel import Channel
 from dstbc_blocks._flowgraph.stop import TICK, Stop
@@ -76,7 +77,7 @@ class Outlet:
 
     def finish(self) -> None:
         for index, block in enumerate(self._blocks):
-            self._write(block.finish(), self._blocks[index + 1 :])
+            self._write(_samples(block, block.finish()), self._blocks[index + 1 :])
 
     def drain(self, timeout: float) -> bool:
         for writer in list(self._writers):
@@ -88,7 +89,7 @@ class Outlet:
 
     def _write(self, chunk: np.ndarray, blocks: Sequence[Block]) -> None:
         for block in blocks:
-            chunk = block.process(chunk) if len(chunk) else chunk
+            chunk = _samples(block, block.process(chunk)) if len(chunk) else chunk
         start, self.samples = self.samples, self.samples + len(chunk)
         due = [replace(m, offset=m.offset - start) for m in self._marks if m.offset < self.samples]
         del self._marks[: len(due)]
@@ -102,6 +103,15 @@ class Outlet:
             writer.abort()
             del self._writers[writer]
         return hopeless
+
+
+def _samples(block: Block, output: Any) -> np.ndarray:
+    if not isinstance(output, np.ndarray):
+        raise InputError(
+            f"The block {type(block).__name__} gave {type(output).__name__}. Its process and "
+            "finish must return an array of samples, which may be empty."
+        )
+    return output
 
 
 class _OnePort:

@@ -183,6 +183,17 @@ def test_the_death_of_every_relay_is_a_failure():
     assert not graph.report.complete
 
 
+def test_a_block_that_returns_nothing_is_named():
+    class Forgetful(Block):
+        def process(self, chunk):
+            pass
+
+    graph = Flowgraph(SMALL)
+    graph.insert("source", Forgetful())
+    with pytest.raises(InputError, match="Forgetful gave NoneType"):
+        graph.run(b"x")
+
+
 def test_mistakes_in_the_wiring_are_refused():
     with pytest.raises(InputError, match="J from 0 to 5"):
         Flowgraph().insert("relay-6-in", Mute())

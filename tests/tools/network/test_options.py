@@ -38,6 +38,11 @@ def test_flags_override_the_config(link_of):
     )
 
 
+def test_a_configs_rate_may_have_a_prefix(link_of):
+    Path("link.toml").write_text('sample-rate = "2.4M"')
+    assert link_of("--config", "link.toml").sample_rate == 2.4e6
+
+
 def test_a_configs_code_file_is_found_beside_it(dstbc, link_of):
     Path("mine").mkdir()
     assert dstbc("code", "--design", "toeplitz", "--out", "mine/code.json").status == 0
@@ -52,7 +57,9 @@ def test_a_configs_code_file_is_found_beside_it(dstbc, link_of):
         ("version = 2", "upgrade"),
         ("relay = 4", "did you mean relays"),
         ("relays = ", "not valid TOML"),
-        ('relays = "many"', "relays"),
+        ('relays = "many"', "not 'many' (with the settings in link.toml)"),
+        ('relay-gain = "agc"', "the rest are flags"),
+        ('sample-rate = "fast"', "sample rate"),
         ("power_db = 1\npower-db = 2", "twice"),
         ("preset = [1]", "preset"),
         ("code = 3", "Cannot read 3"),

@@ -143,3 +143,13 @@ def test_the_live_view_draws_on_a_terminal(take):
     assert b"carrier Hz" in screen
     assert b"6 good frames" in screen
     assert screen.rindex(b"\x1b[?25h") > screen.rindex(b"\x1b[?25l"), "the cursor is shown again"
+
+
+def test_one_command_pipes_into_the_next(tmp_path):
+    sent = random_file(tmp_path / "sent", 2000)
+    with Running("encode", "--in", sent, "--out", "-") as source:
+        options = ["--index", 0, "--in", "-", "--out", tmp_path / "out.cf32", "--json"]
+        with Running("relay", *options, stdin=source.process.stdout) as relay:
+            result = relay.finish()
+    assert result.json["bursts"] == 2
+    assert "standard input as cf32" in result.err

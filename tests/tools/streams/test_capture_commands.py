@@ -62,7 +62,7 @@ def test_convert_of_nothing_leaves_nothing_stale(dstbc):
         ("convert a.cf32 absent/b.cf32", "no folder"),
         ("convert a.cf32 b.wav", "needs a sample rate"),
         ("info a.cf32 --antennas 0", "channels must be"),
-        ("info .", "Is a directory"),
+        ("info .", "is a folder"),
         ("plot a.cf32 --out kept.cs16", ".png"),
         ("plot a.cf32 --samples 5", "too few"),
     ],

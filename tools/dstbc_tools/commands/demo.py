@@ -25,7 +25,10 @@ from dstbc_tools.main import DATA_LOST
 @link_options()
 @impairment_options("typical")
 def demo(folder: Path, as_json: bool, settings: LinkSettings, air: ImpairmentSettings) -> int:
-    """Send a picture with one relay switched off, replay it, and draw a report."""
+    """Send a picture, replay it, and draw a report.
+
+    One relay is switched off, unless --failed names others.
+    """
     from dstbc_blocks import Flowgraph, receive
     from dstbc_blocks._flowgraph.flowgraph import make_folder
     from dstbc_tools.demo_figure import draw_report

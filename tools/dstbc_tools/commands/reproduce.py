@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dstbc_tools.console import json_option, print_json, say
+from dstbc_tools.console import json_option, print_json, say, warn
 from dstbc_tools.sweep_options import worker_options
 
 if TYPE_CHECKING:
@@ -65,6 +65,8 @@ def reproduce(
         for suffix in ("png", "pdf"):
             save_figure(figure, folder / f"{name}.{suffix}")
     show_findings(document)
+    if quick:
+        warn("These are rough figures: near BER 1e-5, a gain may be off by a decibel.")
     say(f"\nThe figures and their data are in {folder}")
     if as_json:
         print_json(document)

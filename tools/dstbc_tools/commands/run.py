@@ -26,7 +26,7 @@ def _tap(text: str) -> tuple[str, str]:
     "--record",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write every stream there as SigMF.",
+    help="Write every stream there as SigMF, replacing recordings of the same names.",
 )
 @click.option(
     "--tap",
@@ -61,9 +61,9 @@ def run(
     pdu_reading: dict[str, Any],
     pdu_writing: dict[str, Any],
 ) -> int:
-    """Send a file across the whole network, with a process for each node.
+    """Send a file across the whole network.
 
-    A FILE may be `-`, or a ZeroMQ endpoint that carries GNU Radio's PDUs.
+    Each node is a process. A FILE may be `-`, or a ZeroMQ endpoint that carries GNU Radio's PDUs.
 
     \b
     dstbc run --in photo.jpg --out copy.jpg --failed 2 --record take
