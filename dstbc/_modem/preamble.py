@@ -59,10 +59,11 @@ def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
     antennas = samples.shape[1]
     threshold = _REPETITION / np.sqrt(antennas)
     strides = len(samples) // STRIDE
-    # For each stride: r·conj(r a symbol earlier), |r|², then each antenna's r, all summed.
-    each_stride = np.zeros((_SPAN, 2 + antennas), np.complex128)
-    each_symbol = np.empty((strides, 2 + antennas), np.complex128)
     flat, width = samples.ravel(), STRIDE * antennas
+    by_stride = flat[: strides * width].reshape(strides, STRIDE, antennas)
+    # Rows of sums: r·conj(r a symbol earlier), |r|², and each antenna's r. Columns are strides.
+    each_stride = np.zeros((2 + antennas, _SPAN + strides), np.complex64)
+    each_symbol = np.empty((2 + antennas, strides), np.complex64)
     best, peak = 0, 0j
     for last in range(strides):
         here, earlier = flat[last * width :], flat[max(last - _SPAN, 0) * width :]
@@ -70,27 +71,29 @@ def find_repetition(samples: np.ndarray) -> tuple[int, complex]:
         for index in range(width):
             product += here[index] * earlier[index].conjugate()
             power += energy(here[index])
-        row = last % _SPAN
-        each_stride[row, 0], each_stride[row, 1] = product, power
+        each_stride[0, _SPAN + last], each_stride[1, _SPAN + last] = product, power
         for antenna in range(antennas):
             total = np.complex64(0)
-            for index in range(last * STRIDE, (last + 1) * STRIDE):
-                total += flat[np.uint64(index * antennas + antenna)]
-            each_stride[row, 2 + antenna] = total
-        for column in range(2 + antennas):
-            over_symbol = 0j
-            for row in range(_SPAN):
-                over_symbol += each_stride[(last + 1 + row) % _SPAN, column]
-            each_symbol[last, column] = over_symbol
+            for index in range(STRIDE):
+                total += by_stride[last, index, antenna]
+            each_stride[2 + antenna, _SPAN + last] = total
+        for row in range(2 + antennas):
+            total = np.complex64(0)
+            for column in range(_SPAN):
+                total += each_stride[row, last + 1 + column]
+            each_symbol[row, last] = total
 
         first = last + 1 - 3 * _SPAN
         if first < 0:
             continue
-        r0, r1, r2 = each_symbol[last - 2 * _SPAN], each_symbol[last - _SPAN], each_symbol[last]
-        c, whole, dc = r1[0] - r2[0], (r0[1].real + r2[1].real) / 2 + r1[1].real, 0.0
-        for a in range(2, 2 + antennas):
-            c -= (r0[a].conjugate() * r1[a] - r1[a].conjugate() * r2[a]) * (1 / SYMBOL)
-            dc += ((energy(r0[a]) + energy(r2[a])) / 2 + energy(r1[a])) / SYMBOL
+        t0, t1, t2 = last - 2 * _SPAN, last - _SPAN, last
+        c = complex(each_symbol[0, t1] - each_symbol[0, t2])
+        whole = (each_symbol[1, t0].real + each_symbol[1, t2].real) / 2 + each_symbol[1, t1].real
+        dc = 0.0
+        for row in range(2, 2 + antennas):
+            r0, r1, r2 = each_symbol[row, t0], each_symbol[row, t1], each_symbol[row, t2]
+            c -= (r0.conjugate() * r1 - r1.conjugate() * r2) * (1 / SYMBOL)
+            dc += ((energy(r0) + energy(r2)) / 2 + energy(r1)) / SYMBOL
         # Rounding leaves a little of pure DC, which must not pass for a signal.
         needed = threshold * max(whole - dc, 1e-4 * whole)
         if energy(c) > max(needed**2, energy(peak)):

@@ -25,7 +25,7 @@ from dstbc_blocks import Block, Channel, Decoder, Encoder, Relay
 from dstbc_blocks._waveform import propagate
 
 FRAMES = 100
-ROUNDS = 7
+ROUNDS = 21
 TARGETS = {"Encoder": 15, "Relay": 15, "Decoder": 4}
 GNURADIO = os.environ.get("DSTBC_GNURADIO_PYTHON", "/usr/bin/python3")
 PEER = """
