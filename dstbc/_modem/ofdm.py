@@ -53,17 +53,22 @@ def twist(symbols: np.ndarray, phase: np.ndarray, slope: np.ndarray) -> np.ndarr
     # Each ramp grows by one subcarrier at a time, for all symbols at once.
     ramps, steps = np.empty((CARRIERS + 1, count), np.complex64), np.empty(count, np.complex64)
     for s in range(count):
-        ramps[0, s] = np.exp(np.complex64(1j * (phase[s] - slope[s] * _HALF)))
-        steps[s] = np.exp(np.complex64(1j * slope[s]))
+        first, step = np.float32(phase[s] - slope[s] * _HALF), np.float32(slope[s])
+        ramps[0, s] = complex(np.cos(first), np.sin(first))
+        steps[s] = complex(np.cos(step), np.sin(step))
     for k in range(CARRIERS):
         for s in range(count):
             ramps[k + 1, s] = ramps[k, s] * steps[s]
-    twisted = np.empty_like(symbols)
+    rows = symbols.reshape(count, CARRIERS * antennas)
+    twisted = np.empty_like(rows)
+    ramp = np.empty(CARRIERS * antennas, np.complex64)
     for s in range(count):
         for antenna in range(antennas):
             for k in range(CARRIERS):
-                twisted[s, k, antenna] = symbols[s, k, antenna] * ramps[k + (k >= _HALF), s]
-    return twisted
+                ramp[np.uint64(k * antennas + antenna)] = ramps[k + (k >= _HALF), s]
+        for index in range(len(ramp)):
+            twisted[s, index] = rows[s, index] * ramp[index]
+    return twisted.reshape(symbols.shape)
 
 
 @kernel

@@ -4,12 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from dstbc._kernel import kernel
 from dstbc._link import Link
 from dstbc._modem.layout import NOISE_PILOT_GAIN, Layout, frame_layout
 from dstbc._modem.ofdm import AMPLITUDE, CARRIERS, codewords, modulate, twist
 from dstbc._modem.preamble import PREAMBLE_SYMBOLS, preamble
 from dstbc._modem.synchronisation import Reception
 from dstbc._modem.tracking import DRIFT_SLOPE
+
+_FIXED, _EARLY, _OWN, _LATE, _MEAN = range(5)
 
 
 def cooperate(link: Link, relay: int, heard: Reception, automatic_gain: bool) -> np.ndarray:
@@ -21,39 +24,73 @@ def cooperate(link: Link, relay: int, heard: Reception, automatic_gain: bool) ->
     layout = frame_layout(code)
     burst = layout.cooperation
 
-    level = AMPLITUDE / code.relays**0.5
     scale = float(network.relay_scales[relay])
     if automatic_gain:
         slots = heard.symbols[layout.broadcast.slots]
-        gain = level / float(np.vdot(slots, slots).real / slots.size + 1e-37) ** 0.5
+        power = float(np.vdot(slots, slots).real) / slots.size + 1e-37
+        gain = AMPLITUDE / (code.relays * power) ** 0.5
     else:
         gain = float(network.relay_gains[relay]) / scale
 
-    symbols = np.empty((burst.length, CARRIERS), np.complex64)
-    symbols[:PREAMBLE_SYMBOLS] = level * preamble(burst.phase, relay)
-    received = codewords(
-        heard.symbols, layout.broadcast.slots, np.full(1, gain * scale, np.float32)
+    scales = np.array([gain * scale], np.float32)
+    received = codewords(heard.symbols, layout.broadcast.slots, scales)
+    symbols = _with_pilots(
+        code.forward(relay, received[..., 0]),
+        burst.slots,
+        heard.pilots.conj() if code.conjugates[relay] else heard.pilots,
+        NOISE_PILOT_GAIN * float(heard.noise[0]) ** 0.5,
+        gain,
+        *_plan(layout, relay),
     )
-    symbols[burst.slots] = code.forward(relay, received[..., 0]).swapaxes(1, 2)
-
-    halves = heard.pilots.reshape(2, -1, CARRIERS).sum(axis=1) * (2 * gain / len(heard.pilots))
-    early, late = halves.conj() if code.conjugates[relay] else halves
-    own = NOISE_PILOT_GAIN * gain * float(heard.noise[0]) ** 0.5
-    groups, tracking = _combs(layout, relay)
-    for positions, comb, values in zip(burst.groups, groups, (early, own, late), strict=True):
-        symbols[positions] = comb * values
-    symbols[burst.tracking] = tracking * ((early + late) / 2)
-
-    elapsed = np.arange(burst.length) + (link.turnaround + layout.broadcast.length / 2)
-    symbols = twist(
-        symbols[:, :, None], np.zeros(burst.length), DRIFT_SLOPE * heard.drift * elapsed
-    )
-    return modulate(symbols[:, :, 0], heard.frequency)
+    step = DRIFT_SLOPE * heard.drift
+    first = link.turnaround + layout.broadcast.length / 2  # Symbols since mid-broadcast.
+    slopes = step * np.arange(first, first + burst.length)
+    return modulate(twist(symbols, np.zeros(burst.length), slopes)[:, :, 0], heard.frequency)
 
 
 @lru_cache(maxsize=64)
-def _combs(layout: Layout, relay: int) -> tuple[np.ndarray, np.ndarray]:
-    """A relay's share of the groups and the tracking: one subcarrier in N, at N times the power."""
+def _plan(layout: Layout, relay: int) -> tuple[np.ndarray, np.ndarray]:
+    """What each symbol carries, (length,), and what multiplies that, (length, CARRIERS).
+
+    In a pilot symbol a relay has one subcarrier in N, at N times the power.
+    """
     burst, relays = layout.cooperation, len(layout.turns)
-    combs = (layout.turns[relay] == np.arange(relays)[:, None]) * np.float32(relays**0.5)
-    return burst.pilots[burst.groups] * combs, burst.pilots[burst.tracking] * combs[0]
+    kinds, factors = np.full(burst.length, _FIXED), np.zeros_like(burst.pilots)
+    factors[:PREAMBLE_SYMBOLS] = AMPLITUDE / relays**0.5 * preamble(burst.phase, relay)
+    combs = (layout.turns[relay] == np.arange(relays)[:, None]) * relays**0.5
+    kinds[burst.groups] = [[_EARLY], [_OWN], [_LATE]]
+    factors[burst.groups] = burst.pilots[burst.groups] * combs
+    kinds[burst.tracking] = _MEAN
+    factors[burst.tracking] = burst.pilots[burst.tracking] * combs[0]
+    return kinds, factors
+
+
+@kernel
+def _with_pilots(
+    forwarded: np.ndarray,
+    slots: np.ndarray,
+    heard: np.ndarray,
+    own: float,
+    gain: float,
+    kinds: np.ndarray,
+    factors: np.ndarray,
+) -> np.ndarray:
+    """The burst's symbols, (length, CARRIERS, 1), around the codewords (rounds, CARRIERS, T2)."""
+    values = np.zeros((_MEAN + 1, CARRIERS), np.complex64)
+    for p in range(len(heard)):
+        half = _EARLY if 2 * p < len(heard) else _LATE
+        for k in range(CARRIERS):
+            values[half, k] += heard[p, k, 0] * (2 * gain / len(heard))
+    for k in range(CARRIERS):
+        values[_FIXED, k], values[_OWN, k] = 1, gain * own
+        values[_MEAN, k] = (values[_EARLY, k] + values[_LATE, k]) * 0.5
+
+    symbols = np.empty((len(kinds), CARRIERS), np.complex64)
+    for s, kind in enumerate(kinds):
+        for k in range(CARRIERS):
+            symbols[s, k] = factors[s, k] * values[kind, k]
+    for r in range(len(slots)):
+        for t, s in enumerate(slots[r]):
+            for k in range(CARRIERS):
+                symbols[np.uint64(s), k] = forwarded[r, k, t]
+    return symbols.reshape(len(kinds), CARRIERS, 1)

@@ -1,7 +1,7 @@
 """How close the real receiver comes to the ideal one, and where it gives up.
 
-Usage: receiver.py [curves] [floor] [soft] [limits] [others]; by default all, in half an
-hour on two cores. `curves` redraws docs/images/receiver.png. Every frame has newly drawn air.
+Usage: receiver.py [curves] [floor] [soft] [limits] [others]; by default all, in a quarter of
+an hour on two cores. `curves` redraws docs/images/receiver.png. Every frame has newly drawn air.
 """
 
 import itertools
@@ -134,7 +134,9 @@ def others() -> bool:
         "tone": np.exp(2j * np.pi * 0.07 * np.arange(size)),
     }
     for path in sorted(ROOT.parent.glob("shared/captures/*")):
-        options = {"format": "cs16"} if path.name.startswith("dot11") else {}
+        options = {"format": "cs16"} if path.name.startswith(("dot11", "sigmf_logo")) else {}
+        if path.suffix == ".sigmf-data":
+            continue
         try:
             with open_reader(path, **options) as reader:
                 signals[path.name] = np.concatenate(list(reader)).ravel()
