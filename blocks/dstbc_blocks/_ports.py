@@ -168,7 +168,29 @@ class Reader(ABC):
         self.close()
 
 
-class Writer(ABC):
+class Closable(ABC):
+    """An output that a `with` block closes, or aborts after an exception."""
+
+    @abstractmethod
+    def close(self, timeout: float | None = None) -> bool:
+        """End the stream and deliver it. Return False, still open, if `timeout` seconds passed."""
+
+    @abstractmethod
+    def abort(self) -> None:
+        """Stop without waiting for anyone. A file is still left valid."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None:
+                self.close()
+        finally:
+            self.abort()
+
+
+class Writer(Closable):
     """A sink of IQ chunks. A `with` block closes it, or aborts it after an exception.
 
     `samples` counts what was written, and `clipped` the samples that did not fit the format.
@@ -207,14 +229,6 @@ class Writer(ABC):
         return True
 
     @abstractmethod
-    def close(self, timeout: float | None = None) -> bool:
-        """End the stream and deliver it. Return False, still open, if `timeout` seconds passed."""
-
-    @abstractmethod
-    def abort(self) -> None:
-        """Stop without waiting for anyone. A file is still left valid."""
-
-    @abstractmethod
     def _write(self, chunk: np.ndarray, marks: Sequence[Mark], timeout: float | None) -> bool: ...
 
     def _count_clipped(self, samples: int) -> None:
@@ -232,12 +246,7 @@ class Writer(ABC):
                 self.name,
             )
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        try:
-            if kind is None:
-                self.close()
-        finally:
-            self.abort()
+def is_live(reader: Reader) -> bool:
+    """Tell a socket, a pipe or an endless loop, whose normal end is Ctrl-C, from a file."""
+    return reader.info.samples is None or not reader.paths

@@ -1,7 +1,6 @@
 """One frame through the real blocks, beside an ideal receiver on the same channels."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -94,9 +93,6 @@ def _whole(channel: Channel, streams: list[np.ndarray]) -> list[np.ndarray]:
     return [np.concatenate(pair) for pair in parts]
 
 
-_detector = lru_cache(maxsize=8)(Detector)
-
-
 def _ideal_detection(
     link: Link, impairments: Impairments, gain: str, bits: np.ndarray, rng: np.random.Generator
 ) -> Detection:
@@ -117,4 +113,4 @@ def _ideal_detection(
         np.concatenate([gains.astype(np.complex64)] * (len(bits) // CARRIERS)) for gains in (f, g)
     )
     y = link.network.transmit(link.code.encode(bits, np.complex64), f, g, rng)
-    return _detector(link.code, link.decoder).detect_network(link.network, y, f, g, soft=True)
+    return Detector(link.code, link.decoder).detect_network(link.network, y, f, g, soft=True)

@@ -14,6 +14,7 @@ from dstbc._modem.framing import Status, framing
 from dstbc._modem.layout import frame_layout
 from dstbc._modem.ofdm import CARRIERS, SYMBOL
 from dstbc._modem.synchronisation import Reception, squared
+from dstbc._modem.tracking import smallest
 
 
 @dataclass(frozen=True)
@@ -138,10 +139,7 @@ def _weigh_rounds(llrs: np.ndarray, estimates: np.ndarray, pam: int) -> float:
             distance = size - min(two * np.floor(size / two) + one, top)
             total += distance * distance if distance < one else one
         errors[r] = total / estimates.shape[1] + 1e-12
-    usual = np.inf  # The lower quartile.
-    for error in errors:
-        if (errors <= error).sum() > len(errors) // 4:
-            usual = min(usual, error)
+    usual = smallest(errors, len(errors) // 4 + 1)
     for r, error in enumerate(errors):
         if error > 1.5 * usual:
             for index in range(llrs.shape[1]):

@@ -39,6 +39,7 @@ def estimate(network: Network, reception: Reception) -> Estimate:
         reception.symbols,
         unit,
         burst.groups,
+        layout.turns,
         burst.pilots,
         np.ones((burst.length, relays), np.complex64) if gains is None else gains,
         len(layout.broadcast.tracking),
@@ -75,6 +76,7 @@ def _combine_groups(
     symbols: np.ndarray,
     unit: np.ndarray,
     groups: np.ndarray,
+    turns: np.ndarray,
     sent: np.ndarray,
     gains: np.ndarray,
     source_pilots: int,
@@ -89,7 +91,7 @@ def _combine_groups(
     for j in range(relays):
         error, own_power = 0.0, 0.0
         for k in range(CARRIERS):
-            turn = (k - j) % relays
+            turn = turns[j, k]
             s1, s0, s2 = groups[0, turn], groups[1, turn], groups[2, turn]
             c1, c0, c2 = gains[s1, j], gains[s0, j], gains[s2, j]
             both, alone = 1 / max(energy(c1) + energy(c2), 0.1), 1 / max(energy(c0), 0.5)

@@ -49,14 +49,21 @@ def inspect(pilots: np.ndarray) -> tuple[np.ndarray, bool]:
             differences[p] = 0
             for k in range(CARRIERS):
                 differences[p] += energy(pilots[p + 1, k, antenna] - pilots[p, k, antenna])
-        median = np.inf
-        for difference in differences:
-            if (differences <= difference).sum() >= count // 2:
-                median = min(median, difference)
+        median = smallest(differences, count // 2)
         noise[antenna] = max(median / (2 * CARRIERS), _NOISE_FLOOR * power / pilots.size + 1e-37)
     first, last = pilots[0], pilots[count - 1]
     sizes = _products(first, first).sum().real * _products(last, last).sum().real
     return noise, energy(_products(first, last).sum()) > sizes / 3
+
+
+@kernel
+def smallest(values: np.ndarray, rank: int) -> float:
+    """The rank-th smallest of a few values, from 1. Numba's sort takes seconds to compile."""
+    found = np.inf
+    for value in values:
+        if (values <= value).sum() >= rank:
+            found = min(found, value)
+    return found
 
 
 @kernel

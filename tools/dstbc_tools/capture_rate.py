@@ -30,6 +30,8 @@ def settle_rates(
 ) -> tuple[Link, dict[str, Any]]:
     """Return the link, and `reading` with the capture's rate if that is what was meant."""
     link = settings.link(recorded)
+    if "sample_rate" not in settings.given:
+        return link, reading
     others = {name: value for name, value in settings.given.items() if name != "sample_rate"}
     usual = LinkSettings(others).link(recorded)
     files = all(full_name(Path(source)).is_file() for source in sources)

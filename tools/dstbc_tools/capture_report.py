@@ -8,14 +8,10 @@ import numpy as np
 from dstbc_blocks import Reader, StreamInfo
 from dstbc_blocks._files.sigmf_metadata import format_time
 from dstbc_blocks._flowgraph.stop import TICK, Stop
+from dstbc_blocks._ports import is_live
 from dstbc_tools.watching import Watcher
 
 _ORIGINS = {"option": "an option", "header": "the header", "name": "the name", "tag": "a tag"}
-
-
-def is_live(reader: Reader) -> bool:
-    """Tell a socket, a pipe or an endless loop, whose normal end is Ctrl-C, from a file."""
-    return reader.info.samples is None or not reader.paths
 
 
 def read_through(reader: Reader, take: Callable[[np.ndarray], None]) -> None:

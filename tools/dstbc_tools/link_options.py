@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dstbc_tools.stream_options import HERTZ
+from dstbc_tools.stream_options import HERTZ, Command
 
 if TYPE_CHECKING:
     from dstbc import Link
-
-Command = Callable[..., Any]
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 

@@ -150,7 +150,7 @@ class FrameSurvey:
 
     @property
     def points(self) -> np.ndarray:
-        """Pairs of successive PAM estimates from the first frames with a sound header: (n, 2)."""
+        """PAM estimates on neighbouring subcarriers in the first readable frames: (n, 2)."""
         return np.concatenate([np.empty((0, 2)), *self._points])
 
     @property

@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import io
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -28,6 +29,13 @@ _CAUSES = {
 def write_failure(name: object, error: OSError) -> StreamError:
     """Return the error that tells a user why writing to `name` failed."""
     return StreamError(f"Cannot write {name}: {_CAUSES.get(error.errno or 0, error.strerror)}.")
+
+
+def write_all(file: io.FileIO, data: bytes | memoryview) -> None:
+    """An unbuffered file may take only a part of what it is given."""
+    left = memoryview(data)
+    while left:
+        left = left[file.write(left) or 0 :]
 
 
 class FileWriter(Writer):
@@ -62,9 +70,7 @@ class FileWriter(Writer):
         return True
 
     def _store(self, items: np.ndarray, marks: Sequence[Mark]) -> None:
-        data = items.reshape(-1).view(np.uint8).data
-        while data:
-            data = data[self._file.write(data) :]
+        write_all(self._file, items.reshape(-1).view(np.uint8).data)
 
     def _finish(self) -> None:
         """Complete the file's header or metadata."""

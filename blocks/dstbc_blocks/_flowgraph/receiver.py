@@ -13,7 +13,7 @@ from dstbc_blocks._flowgraph.reassembly import Reassembly
 from dstbc_blocks._flowgraph.report import Report, Tally
 from dstbc_blocks._flowgraph.sinks import Sink, Target, open_sink
 from dstbc_blocks._flowgraph.stop import TICK, Stop
-from dstbc_blocks._ports import Mark, Reader
+from dstbc_blocks._ports import Mark, Reader, is_live
 from dstbc_blocks._sockets.endpoints import is_endpoint
 from dstbc_blocks._streams import Name, check_output, open_reader, stored_link
 
@@ -134,7 +134,7 @@ def receive(
         stack.callback(sink.abort)
 
         reception = Reception(link, source, sink, on_frame, on_progress)
-        live = source.info.samples is None or not source.paths
+        live = is_live(source)
         patient = until_whole and sink.takes_late_frames
 
         def done() -> bool:

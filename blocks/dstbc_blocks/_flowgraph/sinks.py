@@ -10,7 +10,7 @@ from typing import Any
 from dstbc import InputError, Link
 from dstbc._modem.destination import Frame
 from dstbc_blocks._encoder import Encoder
-from dstbc_blocks._files.writers import write_failure
+from dstbc_blocks._files.writers import write_all, write_failure
 from dstbc_blocks._flowgraph.stop import TICK, Stop
 from dstbc_blocks._sockets.endpoints import is_endpoint
 from dstbc_blocks._sockets.pdu import PduWriter
@@ -55,7 +55,7 @@ class _File(Sink):
     def put(self, offset: int, data: bytes, ends_message: bool = False) -> bool:
         with self._open() as file:
             file.seek(offset)
-            _write_all(file, data)
+            write_all(file, data)
         return True
 
     def finish(self, size: int | None) -> None:
@@ -88,8 +88,8 @@ class _Pipe(_File):
             return False
         with self._open() as file:
             for start in range(self._position, offset, len(_ZEROS)):
-                _write_all(file, _ZEROS[: offset - start])
-            _write_all(file, data)
+                write_all(file, _ZEROS[: offset - start])
+            write_all(file, data)
         self._position = offset + len(data)
         return True
 
@@ -180,9 +180,3 @@ def check_writable(path: Path) -> None:
     except OSError as error:
         cause = str(error.strerror)
     raise InputError(f"Cannot write {path}: {cause}.")
-
-
-def _write_all(file: io.FileIO, data: bytes) -> None:
-    left = memoryview(data)
-    while left:
-        left = left[file.write(left) or 0 :]

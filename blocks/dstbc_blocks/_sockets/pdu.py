@@ -7,6 +7,7 @@ import numpy as np
 
 from dstbc import InputError
 from dstbc_blocks._pmt import Parser, PmtError, serialise_pair
+from dstbc_blocks._ports import Closable
 from dstbc_blocks._sockets.receiver import Receiver
 from dstbc_blocks._sockets.sender import Sender
 
@@ -48,7 +49,7 @@ class PduReader:
         self.close()
 
 
-class PduWriter:
+class PduWriter(Closable):
     """Sends payloads. The options and the methods are those of an IQ `Writer` on a socket."""
 
     def __init__(self, endpoint: str, **options: Any) -> None:
@@ -65,16 +66,6 @@ class PduWriter:
 
     def abort(self) -> None:
         self._sender.abort()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        try:
-            if kind is None:
-                self.close()
-        finally:
-            self.abort()
 
 
 def parse_pdu(message: bytes | memoryview, endpoint: str) -> bytes:

@@ -41,8 +41,9 @@ def convert(
     """
     from dstbc import InputError
     from dstbc_blocks import StreamError, open_reader, open_writer
+    from dstbc_blocks._ports import is_live
     from dstbc_blocks._streams import check_output, is_endpoint
-    from dstbc_tools.capture_report import describe, is_live, rate_and_frequency
+    from dstbc_tools.capture_report import describe, rate_and_frequency
     from dstbc_tools.lone_node import run_alone
 
     if not abs(gain_db) <= 300:
