@@ -10,7 +10,7 @@ from dstbc.common.checks import (
     whole_number,
 )
 from dstbc.common.errors import InputError
-from dstbc.common.kernels import Function, kernel
+from dstbc.common.kernels import Function, bare_kernel, intrinsic, kernel
 from dstbc.common.output_files import (
     check_outputs,
     check_suffix,
@@ -19,21 +19,63 @@ from dstbc.common.output_files import (
     write_whole,
 )
 from dstbc.common.rails import RailCounter
+from dstbc.common.simd import (
+    WIDTH,
+    Vector,
+    VectorType,
+    aligned_empty,
+    aligned_zeros,
+    deinterleave,
+    element_address,
+    interleave,
+    interleave_2,
+    interleave_4,
+    interleave_8,
+    lane_by_lane,
+    lane_numbers,
+    lane_sum,
+    load,
+    memory_access,
+    multiply_add,
+    splat,
+    store,
+    where_less,
+    whole_vectors,
+)
 from dstbc.common.tables import read_table
 from dstbc.common.text_files import decode_text, encoding_of, plain_text, read_text
 
 __all__ = [
+    "WIDTH",
     "Backlog",
     "Function",
     "InputError",
     "RailCounter",
+    "Vector",
+    "VectorType",
+    "aligned_empty",
+    "aligned_zeros",
+    "bare_kernel",
     "check_outputs",
     "check_suffix",
     "choice",
     "decode_text",
+    "deinterleave",
+    "element_address",
     "encoding_of",
+    "interleave",
+    "interleave_2",
+    "interleave_4",
+    "interleave_8",
+    "intrinsic",
     "kernel",
+    "lane_by_lane",
+    "lane_numbers",
+    "lane_sum",
+    "load",
     "make_folder",
+    "memory_access",
+    "multiply_add",
     "plain_text",
     "read_table",
     "read_text",
@@ -41,7 +83,11 @@ __all__ = [
     "relay_indices",
     "shown",
     "sole_writer",
+    "splat",
+    "store",
     "stored_fields",
+    "where_less",
     "whole_number",
+    "whole_vectors",
     "write_whole",
 ]

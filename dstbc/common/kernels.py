@@ -8,10 +8,13 @@ from typing import Any, TypeVar, cast
 from zlib import crc32
 
 import numba
+import numba.extending
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+intrinsic: Callable[..., Any] = numba.extending.intrinsic  # Its annotations miscount arguments.
 
 _OPTIONS: dict[str, Any] = {
     # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
@@ -29,6 +32,13 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError):  # Neither the package's folder nor the user's cache is writable.
         compiled._cache = _QuickCache(function)
     return cast(Function, compiled)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, and so is spared counting references to its arrays."""
+    compiled: Any = kernel(function)
+    compiled.targetoptions["_nrt"] = False
+    return compiled
 
 
 class _QuickCache(FunctionCache):

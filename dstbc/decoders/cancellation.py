@@ -20,6 +20,7 @@ from dstbc.decoders.methods import Groups, Method
 # thirtieth of it. Interferers weaker than this, 135 dB down, are ignored and not projected out.
 _VANISHING_RIDGE = 3e-14
 _LEAST_RIDGE = 1e-60  # for a channel of zeros
+_SINGLE_RIDGES = 1.6e-5, 1e-12  # the same two in single precision
 
 
 def add_ridge(
@@ -27,9 +28,10 @@ def add_ridge(
 ) -> Decisions:
     """Add ε to the diagonal of `system`, and return the decisions, still empty, that go with it."""
     symbols = [i for group in groups for i in group]
-    total = Sum().add(ONE, ONE, _LEAST_RIDGE)
+    share, least = _SINGLE_RIDGES if tape.single else (_VANISHING_RIDGE, _LEAST_RIDGE)
+    total = Sum().add(ONE, ONE, least)
     for i in symbols:
-        total.add(system.value(i, i), ONE, _VANISHING_RIDGE / len(symbols))
+        total.add(system.value(i, i), ONE, share / len(symbols))
     vanishing = tape.value(total)
     noise_level = tape.value(Sum().add(vanishing).add(ONE, ONE, 0.5 / ((pam**2 - 1) / 3)))
     ridge = noise_level if method.mmse else vanishing

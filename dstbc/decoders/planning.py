@@ -30,9 +30,10 @@ def plan(
     antennas: int,
     channel_input: ChannelInput,
     soft: bool,
+    single: bool = False,
 ) -> Program:
-    """Record whitening and then the decoder, for one code and number of antennas."""
-    tape = Tape()
+    """Record whitening and then the decoder, for one code and number of antennas and precision."""
+    tape = Tape(single)
     hops = channel_input is ChannelInput.HOPS
     constants = tape.inputs(1 + code.relays if hops else 0)
     first = _gains(tape, code, 1 if hops else antennas)

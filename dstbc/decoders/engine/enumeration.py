@@ -9,16 +9,17 @@ import math
 
 import numpy as np
 
-from dstbc.decoders.engine.lanes import Lanes, fill, lane_kernel, load, store, where_less
+from dstbc.common import bare_kernel, where_less
+from dstbc.decoders.engine.lanes import Lanes, fill, load, store
 
 
-@lane_kernel
+@bare_kernel
 def nearest_amplitude(estimate: Lanes, pam: int) -> Lanes:
     """The nearest of ±1, ±3, ..., ±(pam - 1); one of them even for NaN."""
     return max(min(2.0 * math.floor(0.5 * estimate) + 1.0, pam - 1.0), 1.0 - pam)
 
 
-@lane_kernel
+@bare_kernel
 def enumerate_group(
     memory: np.ndarray, problem: int, result: int, size: int, bits: int, soft: bool
 ) -> None:
@@ -34,9 +35,9 @@ def enumerate_group(
         for row in range(least, least + size * pam):
             store(memory, row, math.inf)
 
-    best, best_candidate, best_last = fill(math.inf), fill(0.0), fill(1.0)
+    best, best_candidate, best_last = fill(memory, math.inf), fill(memory, 0.0), fill(memory, 1.0)
     for candidate in range(1 << (bits * last)):
-        partial, pull = fill(0.0), load(memory, matched + last)
+        partial, pull = fill(memory, 0.0), load(memory, matched + last)
         for i in range(last):
             u = _amplitude(candidate >> (bits * i), pam)
             gradient = 0.5 * u * load(memory, problem + i * size + i) - load(memory, matched + i)
@@ -69,16 +70,16 @@ def enumerate_group(
             _write_llrs(memory, least + i * pam, result + size + i * bits, bits)
 
 
-@lane_kernel
+@bare_kernel
 def _amplitude(digits: int, pam: int) -> float:
     return 2.0 * (digits & (pam - 1)) - (pam - 1.0)
 
 
-@lane_kernel
+@bare_kernel
 def _write_llrs(memory: np.ndarray, least: int, result: int, bits: int) -> None:
     """One symbol's LLRs, most significant bit first, from the least metric at each level."""
     for bit in range(bits):
-        if_zero, if_one = fill(math.inf), fill(math.inf)
+        if_zero, if_one = fill(memory, math.inf), fill(memory, math.inf)
         for level in range(1 << bits):
             if ((level ^ (level >> 1)) >> bit) & 1:
                 if_one = min(load(memory, least + level), if_one)

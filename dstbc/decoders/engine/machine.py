@@ -5,19 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dstbc.common import bare_kernel, multiply_add, where_less
 from dstbc.decoders.engine.enumeration import enumerate_group, nearest_amplitude
-from dstbc.decoders.engine.lanes import (
-    LANES,
-    Lanes,
-    fill,
-    lane_kernel,
-    load,
-    multiply_add,
-    prefetch,
-    rough_log,
-    store,
-    where_less,
-)
+from dstbc.decoders.engine.lanes import LANES, Lanes, fill, load, prefetch, rough_log, store
 from dstbc.decoders.engine.program import Program
 from dstbc.decoders.engine.sphere import search_sphere
 from dstbc.decoders.engine.tape import Operation
@@ -26,11 +16,11 @@ from dstbc.decoders.engine.tree import Tree
 _signed: Any = np.int64  # Numba's int() leaves an unsigned number unsigned.
 
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view("<i8")  # a byte for each bit
-_LLR_LIMIT = 32.0
-_ESTIMATE_LIMIT = 1e6  # keeps the estimates of symbols that nothing carries finite
+LLR_LIMIT = 32.0
+ESTIMATE_LIMIT = 1e6  # keeps the estimates of symbols that nothing carries finite
 
 
-@lane_kernel
+@bare_kernel
 def run(
     program: Program,
     memory: np.ndarray,
@@ -56,32 +46,31 @@ def run(
         _to_lanes(second[start:stop], memory, second_row)
         for r in range(len(y)):
             _to_lanes(y[r, start:stop], memory, y_row)
-            skipped, coming = program.preparation if r else 0, (second[stop:], y[r, stop:])
-            _execute(program, memory, skipped, tree, capped[r, start:stop], coming)
+            skipped, spheres = program.preparation if r else 0, (tree, capped[r, start:stop])
+            coming = second[stop : stop + LANES], y[r, stop : stop + LANES]
+            execute(program, memory, skipped, spheres, coming)
             _write_bits(program, memory, bits[r, start:stop])
-            _write_floats(memory, program.llrs, _LLR_LIMIT, free, llrs[r, start:stop])
-            _write_floats(
-                memory, program.estimates, _ESTIMATE_LIMIT, free, estimates[r, start:stop]
-            )
+            _write_floats(memory, program.llrs, LLR_LIMIT, free, llrs[r, start:stop])
+            _write_floats(memory, program.estimates, ESTIMATE_LIMIT, free, estimates[r, start:stop])
 
 
-@lane_kernel
-def _execute(
+@bare_kernel
+def execute(
     program: Program,
     memory: np.ndarray,
     begin: int,
-    tree: Tree,
-    capped: np.ndarray,
+    spheres: tuple[Tree, np.ndarray] | None,
     coming: tuple[np.ndarray, ...],
 ) -> None:
     """Run the bundles from `begin` on. Indices are unsigned, which spares a test for each.
 
-    Meanwhile it fetches the next lanes of the two `coming` inputs, a little with each bundle.
+    `spheres` is a sphere search's tree, and each lane's flag for reaching its cap. The two `coming`
+    inputs are fetched into the cache meanwhile, a little with each bundle.
     """
     bundles, steps, pam = program.bundles, program.steps, 1 << program.bits_per_symbol
     gains, samples = coming
-    gains_prefetch = gains.strides[0] * LANES // len(bundles) + 1
-    samples_prefetch = samples.strides[0] * LANES // len(bundles) + 1
+    gains_prefetch = gains.nbytes // len(bundles) + 1
+    samples_prefetch = samples.nbytes // len(bundles) + 1
     end = np.uint64(bundles[begin - 1].end if begin else 0)
     for index in range(np.uint64(begin), np.uint64(len(bundles))):
         prefetch(gains, _signed(index) * gains_prefetch)
@@ -89,7 +78,7 @@ def _execute(
         bundle = bundles[index]
         operation, start, end = bundle.operation, end, np.uint64(bundle.end)
         if operation >= Operation.ENUMERATE:
-            _search(program, memory, bundle, steps[start:end], tree, capped)
+            _search(program, memory, bundle, steps[start:end], spheres)
             continue
         first, second = load(memory, bundle.start), load(memory, bundle.start2)
         for i in range(start, end):
@@ -109,14 +98,13 @@ def _execute(
         store(memory, bundle.result2, second)
 
 
-@lane_kernel
+@bare_kernel
 def _search(
     program: Program,
     memory: np.ndarray,
     bundle: Any,
     operands: np.ndarray,
-    tree: Tree,
-    capped: np.ndarray,
+    spheres: tuple[Tree, np.ndarray] | None,
 ) -> None:
     problem, soft = program.scratch, len(program.llrs) > 0
     for i in range(len(operands)):
@@ -124,13 +112,14 @@ def _search(
     result, size = _signed(bundle.result), _signed(bundle.factor)
     if bundle.operation == Operation.ENUMERATE:
         enumerate_group(memory, problem, result, size, program.bits_per_symbol, soft)
-        return
-    for lane in range(len(capped)):
-        if not search_sphere(memory, problem, result, size, soft, tree, lane):
-            capped[lane] = True
+    elif spheres is not None:
+        tree, capped = spheres
+        for lane in range(len(capped)):
+            if not search_sphere(memory, problem, result, size, soft, tree, lane):
+                capped[lane] = True
 
 
-@lane_kernel
+@bare_kernel
 def _apply(operation: int, total: Lanes, factor: Lanes, pam: int) -> Lanes:
     if operation == Operation.BOUND:
         bound = max(0.0 - rough_log(abs(factor)), 1.0)
@@ -142,23 +131,23 @@ def _apply(operation: int, total: Lanes, factor: Lanes, pam: int) -> Lanes:
         return 1.0 / total
     if operation == Operation.SLICE:
         return nearest_amplitude(total, pam)
-    odds = 1.0 - min(abs(total), _LLR_LIMIT) * (1 / 64)
+    odds = 1.0 - min(abs(total), LLR_LIMIT) * (1 / 64)
     for _ in range(6):  # (1 - x/64)^64 is near enough to exp(-x)
         odds *= odds
     return odds / (1.0 + odds)
 
 
-@lane_kernel
+@bare_kernel
 def _to_lanes(values: np.ndarray, memory: np.ndarray, first_row: int) -> None:
     for lane in range(len(values)):
         for i in range(values.shape[1]):
             memory[np.uint64(first_row + i), lane] = values[lane, i]
 
 
-@lane_kernel
+@bare_kernel
 def _write_bits(program: Program, memory: np.ndarray, bits: np.ndarray) -> None:
     """Gray labels: each bit is a sign, and folding the amplitudes about 0 shows the next one."""
-    width, byte, count = program.bits_per_symbol, fill(0.0), 0
+    width, byte, count = program.bits_per_symbol, fill(memory, 0.0), 0
     for row in program.amplitudes:
         folded = load(memory, row)
         for bit in range(width):
@@ -168,10 +157,10 @@ def _write_bits(program: Program, memory: np.ndarray, bits: np.ndarray) -> None:
             if count & 7 == 0 or count == width * len(program.amplitudes):
                 store(memory, program.scratch, byte)
                 _unpack(memory[program.scratch], bits, (count - 1) & ~7, count)
-                byte = fill(0.0)
+                byte = fill(memory, 0.0)
 
 
-@lane_kernel
+@bare_kernel
 def _unpack(packed: np.ndarray, bits: np.ndarray, start: int, stop: int) -> None:
     """Spread each lane's byte over those columns of `bits`: as one 64-bit store, if there are 8."""
     for lane in range(len(bits)):
@@ -184,13 +173,18 @@ def _unpack(packed: np.ndarray, bits: np.ndarray, start: int, stop: int) -> None
                 bits[lane, np.uint64(start + k)] = word >> (8 * k)
 
 
-@lane_kernel
+@bare_kernel
+def finite(value: Lanes, limit: float) -> Lanes:
+    """Clipped to ±limit, with 0 for NaN."""
+    return where_less(-1.0, abs(value), max(min(value, limit), -limit), 0.0)
+
+
+@bare_kernel
 def _write_floats(
     memory: np.ndarray, rows: np.ndarray, limit: float, scratch: int, out: np.ndarray
 ) -> None:
-    """Copy `rows` into the columns of `out`, clipped to ±limit, with 0 for NaN."""
+    """Copy `rows` into the columns of `out`, made `finite`."""
     for i in range(len(rows)):
-        value = load(memory, rows[i])
-        store(memory, scratch, where_less(-1.0, abs(value), max(min(value, limit), -limit), 0.0))
+        store(memory, scratch, finite(load(memory, rows[i]), limit))
         for lane in range(len(out)):
             out[lane, i] = memory[np.uint64(scratch), lane]

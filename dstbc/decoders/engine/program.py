@@ -13,13 +13,14 @@ _FIELDS = ("start", "factor", "result")
 _BUNDLE = np.dtype(
     [(name, "u4") for name in ("operation", "end", *_FIELDS, *(f"{name}2" for name in _FIELDS))]
 )
-_STEP = np.dtype(
-    [(name, "f8") for name in ("w0", "w1", "w2", "w3")] + [(name, "u4") for name in "abcd"]
+_STEP, _SINGLE_STEP = (
+    np.dtype([(f"w{index}", weight) for index in range(4)] + [(name, "u4") for name in "abcd"])
+    for weight in ("f8", "f4")
 )
 
 
 class Program(NamedTuple):
-    """One decoder for one code. Registers have become rows of a (rows, LANES) memory.
+    """One decoder for one code. Registers have become rows of a (rows, lanes) memory.
 
     Row 0 holds 1 and the inputs follow it. The row before `scratch` holds 0, and the rest are free.
     """
@@ -62,8 +63,10 @@ def assemble(
     def rows(values: list[Value]) -> np.ndarray:
         return np.array([row_of[value.register] for value in values], np.uint32)
 
+    heads, body = _encode(once + again, row_of, scratch)
     return Program(
-        *_encode(once + again, row_of, scratch),
+        bundles=np.array(heads, _BUNDLE),
+        steps=np.array(body, _SINGLE_STEP if tape.single else _STEP),
         inputs=inputs,
         preparation=len(once),
         amplitudes=rows(amplitudes),
@@ -106,7 +109,7 @@ def _allocate(bundles: list[list[Instruction]], inputs: int, kept: set[int]) -> 
 
 def _encode(
     bundles: list[list[Instruction]], row_of: dict[int, int], scratch: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[list[tuple], list[tuple]]:
     zero = scratch - 1
 
     def head(each: Instruction) -> tuple[tuple[int, int, int], list[Term]]:
@@ -130,4 +133,4 @@ def _encode(
             for weights, operands in steps(first_terms, second_terms):
                 body.append((*weights, *map(row_of.get, operands)))
         heads.append((first.operation, len(body), *first_head, *second_head))
-    return np.array(heads, _BUNDLE), np.array(body, _STEP)
+    return heads, body

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dstbc.decoders.engine.lanes import lane_kernel
+from dstbc.common import bare_kernel
 from dstbc.decoders.engine.tree import Tree, prepare
 
 LARGEST_GROUP = 64
@@ -14,7 +14,7 @@ LARGEST_GROUP = 64
 _MARGINS = (2.0, 4.0, 8.0, 16.0)
 
 
-@lane_kernel
+@bare_kernel
 def search_sphere(
     memory: np.ndarray, problem: int, result: int, size: int, soft: bool, tree: Tree, lane: int
 ) -> bool:
@@ -39,7 +39,7 @@ def search_sphere(
     return nodes >= 0
 
 
-@lane_kernel
+@bare_kernel
 def _find_best(tree: Tree, size: int, ridge: float) -> tuple[float, int]:
     """The least metric, and the nodes left, as `_walk` gives them.
 
@@ -56,7 +56,7 @@ def _find_best(tree: Tree, size: int, ridge: float) -> tuple[float, int]:
     return best, nodes
 
 
-@lane_kernel
+@bare_kernel
 def _walk(
     tree: Tree, size: int, ridge: float, best: float, margin: float, nodes: int
 ) -> tuple[float, int]:
@@ -97,7 +97,7 @@ def _walk(
     return best, -1
 
 
-@lane_kernel
+@bare_kernel
 def _enter(tree: Tree, size: int, k: int, partial: float, ridge: float) -> None:
     """Start on depth k, around the level at which its term, a parabola, is least."""
     factor, node, top = tree.factor, tree.path[k], (1 << tree.rivals.shape[1]) - 1
@@ -111,7 +111,7 @@ def _enter(tree: Tree, size: int, k: int, partial: float, ridge: float) -> None:
     node.above = node.below + 1
 
 
-@lane_kernel
+@bare_kernel
 def _has_rival(tree: Tree, size: int, depth: int, metric: float) -> bool:
     """Could a point under this node, whose metric is at least `metric`, be a better rival?"""
     for k in range(size):
@@ -123,7 +123,7 @@ def _has_rival(tree: Tree, size: int, depth: int, metric: float) -> bool:
     return False
 
 
-@lane_kernel
+@bare_kernel
 def _note_rival(tree: Tree, size: int, metric: float) -> None:
     for k in range(size):
         differing = tree.path[k].level ^ tree.path[k].best

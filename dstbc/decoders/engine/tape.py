@@ -90,7 +90,8 @@ class Sum(dict[tuple[int, int], float]):
 class Tape:
     """Instructions in order. Register 0 holds 1, and every other is written once."""
 
-    def __init__(self) -> None:
+    def __init__(self, single: bool = False) -> None:
+        self.single = single  # It will run in single precision.
         self.instructions: list[Instruction] = []
         # For each register: does it change from one codeword to the next on the same channel?
         self.varies = [False]

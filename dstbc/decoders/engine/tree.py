@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.decoders.engine.lanes import lane_kernel
+from dstbc.common import bare_kernel
 
 _SWEEPS = 8
 
@@ -50,7 +50,7 @@ def new_tree(size: int, bits: int, max_nodes: int) -> Tree:
     )
 
 
-@lane_kernel
+@bare_kernel
 def prepare(memory: np.ndarray, problem: int, size: int, tree: Tree, lane: int) -> float:
     """Find R, w and s, and give ε: the noise level, which follows b, unless Q is weak beside it."""
     factor = tree.factor
@@ -71,7 +71,7 @@ def prepare(memory: np.ndarray, problem: int, size: int, tree: Tree, lane: int) 
     return ridge
 
 
-@lane_kernel
+@bare_kernel
 def _sorted_cholesky(matrix: np.ndarray, path: np.ndarray, size: int) -> None:
     """Turn [A b] into [R w], taking the weakest symbol first so that it is searched last."""
     for k in range(size):
@@ -90,7 +90,7 @@ def _sorted_cholesky(matrix: np.ndarray, path: np.ndarray, size: int) -> None:
                 matrix[i, j] -= matrix[k, i] * matrix[k, j]
 
 
-@lane_kernel
+@bare_kernel
 def _choose_slopes(factor: np.ndarray, path: np.ndarray, size: int, top: int) -> None:
     """Take s from the Lagrange multipliers of the problem relaxed to real |u_i| ≤ top.
 
@@ -117,7 +117,7 @@ def _choose_slopes(factor: np.ndarray, path: np.ndarray, size: int, top: int) ->
                 path[i].target -= factor[i, k] * step
 
 
-@lane_kernel
+@bare_kernel
 def _apply_slopes(factor: np.ndarray, path: np.ndarray, size: int, top: int) -> None:
     """Scale s to make the metric's constant, -‖w‖² - 2·top·Σ|s_i|, greatest, and add R⁻ᵀs to w."""
     gain, power = 0.0, 0.0

@@ -1,0 +1,234 @@
+"""Number types for kernels that hold several floats, one in each lane of a SIMD register.
+
+They are LLVM vectors, so their arithmetic is SIMD by construction, on any processor, and a running
+sum stays in the processor's registers. Kernels use one as they would a float: `+ - * /`, `min`,
+`max`, `abs`, `math.sqrt` and `math.floor` work lane by lane, and a plain number stands for the
+same value in every lane. `min(a, b)` and `max(a, b)` give `b` where either is NaN.
+
+`load` and `store` move the usual kind, of `WIDTH` float32. They check no bounds.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+
+from dstbc.common.kernels import intrinsic, kernel
+
+WIDTH = 16
+
+Vector = Any  # For annotations: the types exist only in compiled code.
+Emit = Callable[..., Any]  # Writes instructions: emit(builder, *operands) gives their result.
+
+_WORD = ir.IntType(32)
+
+
+class VectorType(types.Type):
+    """`parts` vectors of `width` lanes. LLVM takes one apart if its width is no power of two."""
+
+    def __init__(self, element: Any, width: int, parts: int = 1) -> None:
+        super().__init__(name=f"Vector({element} x {width} x {parts})")
+        self.element, self.width, self.parts = element, width, parts
+
+    def can_convert_from(self, typing_context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: VectorType) -> None:
+        part = ir.VectorType(manager.lookup(kind.element).get_value_type(), kind.width)
+        super().__init__(manager, kind, ir.ArrayType(part, kind.parts))
+
+
+_USUAL = VectorType(types.float32, WIDTH)
+
+
+@lower_cast(types.Float, VectorType)
+@lower_cast(types.Integer, VectorType)
+def _broadcast(context: Any, builder: Any, source: Any, target: VectorType, number: Any) -> Any:
+    number = context.cast(builder, number, source, target.element)
+    first = builder.insert_element(ir.VectorType(number.type, target.width)(None), number, _WORD(0))
+    part = builder.shuffle_vector(first, first, ir.VectorType(_WORD, target.width)(None))
+    return cgutils.pack_array(builder, [part] * target.parts)
+
+
+def lane_by_lane(emit: Emit, *operands: Any) -> tuple[Any, Emit]:
+    """An intrinsic's signature and code, for operands of which at least one is a vector."""
+    kind = next((each for each in operands if isinstance(each, VectorType)), None)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = zip(*(cgutils.unpack_tuple(builder, value) for value in values), strict=True)
+        return cgutils.pack_array(builder, [emit(builder, *part) for part in parts])
+
+    return kind and kind(*[kind] * len(operands)), lower
+
+
+def llvm_function(name: str) -> Emit:
+    """One of LLVM's own, whose operands and result are all of one vector type."""
+
+    def emit(builder: Any, *operands: Any) -> Any:
+        part = operands[0].type
+        kind = ir.FunctionType(part, [part] * len(operands))
+        symbol = f"llvm.{name}.v{part.count}{part.element.intrinsic_name}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)
+
+    return emit
+
+
+def _define(function: Callable[..., Any], arity: int, emit: Emit) -> None:
+    def unary(a: Any) -> Any:
+        return lane_by_lane(emit, a)[0]
+
+    def binary(a: Any, b: Any) -> Any:
+        return lane_by_lane(emit, a, b)[0]
+
+    type_callable(function)(lambda context: unary if arity == 1 else binary)
+    lower_builtin(function, *[VectorType] * arity)(lane_by_lane(emit)[1])
+
+
+def _select_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+for _operator, _in_place, _emit in [
+    (operator.add, operator.iadd, ir.IRBuilder.fadd),
+    (operator.sub, operator.isub, ir.IRBuilder.fsub),
+    (operator.mul, operator.imul, ir.IRBuilder.fmul),
+    (operator.truediv, operator.itruediv, ir.IRBuilder.fdiv),
+]:
+    _define(_operator, 2, _emit)
+    _define(_in_place, 2, _emit)
+_define(min, 2, lambda builder, a, b: _select_less(builder, a, b, a, b))
+_define(max, 2, lambda builder, a, b: _select_less(builder, b, a, a, b))
+_define(operator.neg, 1, ir.IRBuilder.fneg)
+_define(abs, 1, llvm_function("fabs"))
+_define(math.sqrt, 1, llvm_function("sqrt"))
+_define(math.floor, 1, llvm_function("floor"))
+
+
+@intrinsic
+def where_less(typing_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`where_less(a, b, then, otherwise)`: `then` in the lanes where a < b, else `otherwise`."""
+    return lane_by_lane(_select_less, a, b, then, otherwise)
+
+
+@intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """`multiply_add(a, b, c)`: a·b + c, in one instruction where the processor has it."""
+    return lane_by_lane(llvm_function("fmuladd"), a, b, c)
+
+
+def memory_access(kind_in: Callable[[Any], VectorType], address: Emit) -> tuple[Any, Any]:
+    """Make `load(array, index)` and `store(array, index, vector)`.
+
+    `kind_in(array's type)` is the vector's type, and `address` takes an intrinsic's arguments.
+    """
+
+    def pointer(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        whole = context.get_value_type(kind_in(signature.args[0]))
+        return builder.bitcast(address(context, builder, signature, operands), whole.as_pointer())
+
+    def load(typing_context: Any, array: Any, index: Any) -> Any:
+        return kind_in(array)(array, index), lambda context, builder, *rest: builder.load(
+            pointer(context, builder, *rest), align=1
+        )
+
+    def store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            builder.store(operands[2], pointer(context, builder, signature, operands), align=1)
+            return context.get_dummy_value()
+
+        return types.none(array, index, kind_in(array)), lower
+
+    return intrinsic(load), intrinsic(store)
+
+
+def element_address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    """Of array[index], where the index is one whole number for each axis, and none is negative."""
+    (kind, places), (array, index) = signature.args[:2], operands[:2]
+    if isinstance(places, types.BaseTuple):
+        pairs = list(zip(cgutils.unpack_tuple(builder, index), places, strict=True))
+    else:
+        pairs = [(index, places)]
+    assert len(pairs) == kind.ndim
+    indices = [context.cast(builder, value, place, types.intp) for value, place in pairs]
+    array = context.make_array(kind)(context, builder, array)
+    return cgutils.get_item_pointer(context, builder, kind, array, indices)
+
+
+load, store = memory_access(lambda array: _USUAL, element_address)
+
+
+@intrinsic
+def splat(typing_context: Any, number: Any) -> Any:
+    """`splat(number)`: the number in every lane."""
+    return _USUAL(_USUAL), lambda context, builder, signature, operands: operands[0]
+
+
+@intrinsic
+def lane_numbers(typing_context: Any) -> Any:
+    """`lane_numbers()`: 0, 1, ..., WIDTH - 1."""
+    numbers = ir.VectorType(ir.FloatType(), WIDTH)(list(map(float, range(WIDTH))))
+    return _USUAL(), lambda context, builder, *_: cgutils.pack_array(builder, [numbers])
+
+
+@intrinsic
+def lane_sum(typing_context: Any, vector: Any) -> Any:
+    """`lane_sum(vector)`: the sum of its lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        part = builder.extract_value(operands[0], 0)
+        for step in range(WIDTH.bit_length() - 1):
+            others = ir.VectorType(_WORD, WIDTH)([lane ^ 1 << step for lane in range(WIDTH)])
+            part = builder.fadd(part, builder.shuffle_vector(part, part, others))
+        return builder.extract_element(part, _WORD(0))
+
+    return types.float32(_USUAL), lower
+
+
+def _rearranged(order: np.ndarray) -> Any:
+    """Make a function of two vectors that gives two, with their lanes in this order."""
+
+    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        a, b = (builder.extract_value(operand, 0) for operand in operands)
+        masks = map(ir.VectorType(_WORD, WIDTH), order.reshape(2, WIDTH).tolist())
+        halves = [cgutils.pack_array(builder, [builder.shuffle_vector(a, b, m)]) for m in masks]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return intrinsic(lambda typing_context, a, b: (types.UniTuple(_USUAL, 2)(a, b), lower))
+
+
+# `interleave(a, b)` takes lanes from a and b in turn, and the next three take runs of 2, 4 and 8.
+interleave, interleave_2, interleave_4, interleave_8 = (
+    _rearranged(np.arange(2 * WIDTH).reshape(2, -1, run).swapaxes(0, 1)) for run in (1, 2, 4, 8)
+)
+deinterleave = _rearranged(np.arange(2 * WIDTH).reshape(-1, 2).T)
+
+
+@kernel
+def whole_vectors(count: int) -> int:
+    """`count`, rounded up to a multiple of WIDTH."""
+    return -(-count // WIDTH) * WIDTH
+
+
+@kernel
+def aligned_empty(size: int) -> np.ndarray:
+    """Room for `size` float32 that starts on a cache line, where vectors load fastest."""
+    spare = np.empty(size + 16, np.float32)
+    return spare[-np.int64(spare.ctypes.data) % 64 // 4 :][:size]
+
+
+@kernel
+def aligned_zeros(size: int) -> np.ndarray:
+    """`aligned_empty`, filled with zeros."""
+    values = aligned_empty(size)
+    values[:] = 0
+    return values
