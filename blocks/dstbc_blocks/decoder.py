@@ -24,9 +24,6 @@ class Decoder(Block):
         keep_symbols: each frame also holds its constellation and its raw decisions.
         detector: a function of your own in place of the link's decoder, as `Detector` takes it.
 
-    Attributes:
-        repairs: what its front end found wrong with the bursts so far, and mended.
-
     >>> from dstbc_blocks import Encoder
     >>> link = Link(relays=2, group_size=1, antennas=1, point_to_point=True)
     >>> encoder = Encoder(link)
@@ -43,7 +40,7 @@ class Decoder(Block):
         self._destination = Destination(link, keep_symbols, detector)
         self._listener = Listener(link.heard_layouts, "cooperation", link.antennas)
         self._received = 0
-        self.repairs = RepairLog()
+        self._repairs = RepairLog()
 
     @property
     def bad_samples(self) -> int:
@@ -69,5 +66,5 @@ class Decoder(Block):
             # tone. Only the CRC can tell.
             if second.status not in _DAMAGED:
                 frame, heard = second, repaired
-        self.repairs.add(heard.repairs)
+        self._repairs.add(heard.repairs)
         return frame

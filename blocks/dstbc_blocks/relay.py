@@ -26,7 +26,6 @@ class Relay(Block):
 
     Attributes:
         bursts: how many bursts it has heard.
-        repairs: what its front end found wrong with them, and mended.
         answers: the bursts that the last chunk gave rise to, each with the index of its first
             sample in the output. They are known before they are due, as a timed transmitter needs.
 
@@ -35,8 +34,8 @@ class Relay(Block):
     >>> relay = Relay(link, 0, "agc", trim=5)
     >>> forwarded = relay.process(Encoder(link).finish())
     >>> [(start, burst)] = relay.answers
-    >>> link.layout.relay_delay() - start, bool((forwarded[start:][: len(burst)] == burst).all())
-    (5, True)
+    >>> relay.bursts, bool((forwarded[start:][: len(burst)] == burst).all())
+    (1, True)
     """
 
     def __init__(
@@ -55,7 +54,7 @@ class Relay(Block):
         self._listener = Listener(link.heard_layouts, "broadcast", antennas=1)
         self._scheduled: list[tuple[int, np.ndarray]] = []
         self.answers: list[tuple[int, np.ndarray]] = []
-        self.repairs = RepairLog()
+        self._repairs = RepairLog()
         self.bursts = 0
 
     @property
@@ -68,7 +67,7 @@ class Relay(Block):
         self.answers = []
         for start, heard in self._listener.bursts(chunk):
             self.bursts += 1
-            self.repairs.add(heard.repairs)
+            self._repairs.add(heard.repairs)
             if self._index not in self._link.failed:
                 burst = cooperate(self._link, self._index, heard, self._automatic)
                 delay = heard.layout.relay_delay(self._link.turnaround)

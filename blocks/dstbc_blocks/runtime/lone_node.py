@@ -168,7 +168,7 @@ def run_block(
         outputs = Targets(targets, info, channels, writing, relays, relay_timeout)
         examiner = None
         if link and isinstance(block, Relay):
-            examiner = Examiner(readers[0], link, "broadcast", block.repairs)
+            examiner = Examiner(readers[0], link, "broadcast", block._repairs)
         report = drive_alone(block, inputs, outputs, on_progress)
     return replace(
         report,

@@ -70,7 +70,7 @@ class Receiver:
             return until()
 
         self._examiner = Examiner(
-            self._reader, self._link, "cooperation", decoder.repairs, self._simulated
+            self._reader, self._link, "cooperation", decoder._repairs, self._simulated
         )
         drive(decoder, [self._inlet], [self], stop, watch)
 
