@@ -153,11 +153,11 @@ def memory_access(kind_in: Callable[[Any], VectorType], address: Emit) -> tuple[
 
 def element_address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
     """Of array[index], where the index is one whole number for each axis, and none is negative."""
-    (kind, places), (array, index) = signature.args[:2], operands[:2]
-    if isinstance(places, types.BaseTuple):
-        pairs = list(zip(cgutils.unpack_tuple(builder, index), places, strict=True))
+    kind, (array, index) = signature.args[0], operands[:2]
+    if not isinstance(index.type, ir.IntType):
+        pairs = list(zip(cgutils.unpack_tuple(builder, index), signature.args[1], strict=True))
     else:
-        pairs = [(index, places)]
+        pairs = [(index, signature.args[1])]
     assert len(pairs) == kind.ndim
     indices = [context.cast(builder, value, place, types.intp) for value, place in pairs]
     array = context.make_array(kind)(context, builder, array)

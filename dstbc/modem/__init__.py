@@ -3,6 +3,7 @@
 A frame format is a value (`formats`), which gives a frame's `layout` and the `framing` of its bits.
 `source`, `relay` and `destination` are the three nodes' work on one frame. Every receiver finds its
 bursts with `synchronisation`, and the destination learns the channels with `estimation`.
+Their kernels hold complex numbers as `planes`, and share an `fft` and matrix `products`.
 """
 
 from dstbc.modem.destination import Destination

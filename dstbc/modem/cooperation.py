@@ -4,27 +4,43 @@ from functools import lru_cache
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.codes import Code
+from dstbc.common import WIDTH, aligned_empty, kernel, load, store
 from dstbc.modem.layout import NO_PILOT, FrameLayout
 from dstbc.modem.ofdm import AMPLITUDE
+from dstbc.modem.planes import load_complex, store_pair, times
 from dstbc.modem.preamble import PREAMBLE_SYMBOLS, preamble
+from dstbc.modem.products import product
 
 
 def column_symbols(
-    layout: FrameLayout, sender: int, column: np.ndarray, estimates: np.ndarray, own: float
+    code: Code,
+    layout: FrameLayout,
+    sender: int,
+    received: np.ndarray,
+    estimates: np.ndarray,
+    own: float,
 ) -> np.ndarray:
-    """The symbols of the burst, (length, carriers).
+    """The symbols of the burst, as planes (length, 2, carriers).
 
     Args:
-        column: the sender's part of each codeword, (rounds, carriers, T2).
+        received: what the sender applies its matrix to, as planes (rounds, T1, ..., carriers).
         estimates: what its pilots forward, (len(layout.averaging), carriers).
         own: the level of its own pilots.
     """
     # NO_PILOT and OWN count from the end of this table.
     values = np.empty((len(estimates) + 2, layout.format.carriers), np.complex64)
     values[:-2], values[-2], values[-1] = estimates, 1, own
-    factors = _pilot_factors(layout, sender)
-    return _assemble(column, layout.cooperation.slots, values, layout.forwards, factors)
+    received = received.reshape(layout.rounds, -1, layout.format.carriers)
+    pilots = values, layout.forwards, _pilot_factors(layout, sender)
+    return _assemble(_real_matrix(code, sender), received, layout.cooperation.slots, *pilots)
+
+
+@lru_cache(maxsize=64)
+def _real_matrix(code: Code, sender: int) -> np.ndarray:
+    """`Code.forward` on real and imaginary parts, (2·T2, 2·T1)."""
+    units = np.eye(2 * code.broadcast_slots, dtype=np.float32).view(np.complex64)
+    return code.forward(sender, units).view(np.float32).T.copy()
 
 
 @lru_cache(maxsize=64)
@@ -41,15 +57,22 @@ def _pilot_factors(layout: FrameLayout, sender: int) -> np.ndarray:
 
 @kernel
 def _assemble(
-    column: np.ndarray, slots: np.ndarray, values: np.ndarray, rows: np.ndarray, factors: np.ndarray
+    matrix: np.ndarray,
+    received: np.ndarray,
+    slots: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    factors: np.ndarray,
 ) -> np.ndarray:
-    symbols = np.empty_like(factors)
-    for s, row in enumerate(rows):
-        value = values[row]
-        for k in range(len(value)):
-            symbols[s, k] = factors[s, k] * value[k]
+    length, carriers = factors.shape
+    symbols = aligned_empty(2 * factors.size).reshape(length, 2, carriers)
+    for s in range(length):
+        for k in range(0, carriers, WIDTH):
+            value = load_complex(values, (rows[s] % len(values),), k)
+            store_pair(symbols, (s,), k, times(load_complex(factors, (s,), k), value))
     for r in range(len(slots)):
-        for t, s in enumerate(slots[r]):
-            for k in range(column.shape[1]):
-                symbols[np.uint64(s), k] = column[r, k, t]
+        column = product(matrix, received[r])
+        for row in range(len(column)):
+            for k in range(0, carriers, WIDTH):
+                store(symbols, (slots[r, row // 2], row % 2, k), load(column, (row, k)))
     return symbols

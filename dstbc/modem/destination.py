@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dstbc.common import kernel
-from dstbc.decoders import Detector, DetectorFunction
+from dstbc.decoders import Detector, DetectorFunction, FrameDetector, pam_bits
 from dstbc.modem.estimation import both_hops, smallest
 from dstbc.modem.frame import Frame
 from dstbc.modem.framing import link_framing
-from dstbc.modem.ofdm import energy, squared
 from dstbc.modem.synchronisation import ReceivedBurst
 
 if TYPE_CHECKING:
@@ -25,24 +24,29 @@ class Destination:
         self, link: "Link", keep_symbols: bool, detector: DetectorFunction | None = None
     ) -> None:
         self._link, self._keep_symbols = link, keep_symbols
-        self._detector = Detector(link.code, detector or link.decoder)
-        self._detector.check_defined(link.antennas, link.failed)
+        chosen = Detector(link.code, detector or link.decoder)
+        chosen.check_defined(link.antennas, link.failed)
+        self._detector = FrameDetector(chosen, link.antennas, relayed=not link.point_to_point)
 
     def receive(self, heard: ReceivedBurst, position: int, stream_length: int) -> Frame:
         """Decode the burst that starts at sample `position` of a stream of that length so far."""
         link, layout = self._link, heard.layout
         known = both_hops(link.network, heard)
-        found = self._detector.detect(known.slots, known.channel, known.forwarded, soft=True)
-        llrs = found.llrs.reshape(layout.rounds, -1)
-        error = _weigh_rounds(llrs, found.estimates.reshape(layout.rounds, -1), link.pam)
-        status, header, contents = link_framing(link, layout.format).unpack(llrs)
+        found = self._detector.detect(known.slots, known.gains)
+        error = _weigh_rounds(found.llrs, found.estimates, link.pam)
+        status, header, contents = link_framing(link, layout.format).unpack(
+            found.llrs.swapaxes(1, 2)
+        )
         ends = contents.inner_ends if contents else ()
 
         def if_heard(values: Iterable[float]) -> tuple[float | None, ...]:
             pairs = zip(values, known.heard.tolist(), strict=True)
             return tuple(value if present else None for value, present in pairs)
 
-        codewords = layout.rounds * layout.format.carriers
+        symbols = bits = None
+        if self._keep_symbols:
+            symbols = _by_codeword(found.estimates)
+            bits = pam_bits(_by_codeword(found.amplitudes), link.pam)
         return Frame(
             position=position,
             samples=layout.cooperation.samples,
@@ -59,9 +63,9 @@ class Destination:
             evm=math.sqrt(error * 3 / (link.pam**2 - 1)),
             relay_strengths_db=if_heard(map(_decibels, known.strengths.tolist())),
             payload=contents.payload if contents else None,
-            capped=int(np.count_nonzero(found.capped)),
-            symbols=found.estimates.reshape(codewords, -1) if self._keep_symbols else None,
-            bits=found.bits.reshape(codewords, -1) if self._keep_symbols else None,
+            capped=found.capped,
+            symbols=symbols,
+            bits=bits,
             format=layout.format.version,
             level_db=10
             * math.log10(_strongest_antenna(heard.pilots) / layout.format.fft_size + 1e-30),
@@ -74,13 +78,18 @@ class Destination:
         )
 
 
+def _by_codeword(values: np.ndarray) -> np.ndarray:
+    return values.swapaxes(1, 2).reshape(-1, values.shape[1])
+
+
 @kernel
-def _weigh_rounds(llrs: np.ndarray, estimates: np.ndarray, pam: int) -> float:
+def _weigh_rounds(all_llrs: np.ndarray, symbols: np.ndarray, pam: int) -> float:
     """Weaken, in place, the LLRs of rounds that interference or a relay's death has spoilt.
 
-    Both arrays have a row for each round. A round is judged by the mean square distance of its
+    Both arrays are (rounds, ...). A round is judged by the mean square distance of its
     estimates from the nearest of ±1, ±3, ...; the mean of those is returned.
     """
+    llrs, estimates = all_llrs.reshape(len(all_llrs), -1), symbols.reshape(len(symbols), -1)
     one, two, top = np.float32(1), np.float32(2), np.float32(pam - 1)
     errors = np.empty(len(llrs))
     for r in range(len(llrs)):
@@ -101,18 +110,18 @@ def _weigh_rounds(llrs: np.ndarray, estimates: np.ndarray, pam: int) -> float:
 def _preamble_snr(heard: ReceivedBurst) -> float:
     """From the sum and the difference of the preamble's first two symbols, which are alike."""
     first, second = heard.symbols[:2]
-    return float(squared(first + second).sum() / (2 * squared(first - second).sum() + 1e-30) - 0.5)
+    return float(np.sum((first + second) ** 2) / (2 * np.sum((first - second) ** 2) + 1e-30) - 0.5)
 
 
 @kernel
 def _strongest_antenna(pilots: np.ndarray) -> float:
     """Its power in a pilot symbol, summed over the subcarriers. The data's mean is the same."""
     strongest = 0.0
-    for antenna in range(pilots.shape[2]):
+    for antenna in range(pilots.shape[1]):
         total = 0.0
         for p in range(len(pilots)):
-            for k in range(pilots.shape[1]):
-                total += energy(pilots[p, k, antenna])
+            for k in range(pilots.shape[3]):
+                total += pilots[p, antenna, 0, k] ** 2 + pilots[p, antenna, 1, k] ** 2
         strongest = max(strongest, total)
     return strongest / len(pilots)
 

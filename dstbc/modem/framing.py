@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from dstbc.codes import Code
+from dstbc.common import kernel
 from dstbc.fec import ConvolutionalCode, ErrorCorrectingCode, LdpcCode
 from dstbc.modem.formats import FrameFormat
 from dstbc.modem.header import CRC_SIZE, Header, with_crc, without_crc
@@ -41,23 +42,37 @@ class Contents(NamedTuple):
 
 
 class _Field:
-    """`size` bytes of a frame, coded `repeats` times onto the first of the bit positions."""
+    """`size` bytes of a frame, coded `repeats` times onto the first of the bit positions.
+
+    `places` is (2, positions): where each is among the frame's bits, and among its LLRs.
+    """
 
     def __init__(
         self, name: str, size: int, code: ErrorCorrectingCode, places: np.ndarray, repeats: int = 1
     ) -> None:
         self._scrambler, self._code = random_bytes(f"{name} scrambler", size), code
-        self.places = places[: repeats * code.coded_size(8 * size)].reshape(repeats, -1)
+        self.positions = repeats * code.coded_size(8 * size)
+        self._written, read = places[:, : self.positions].reshape(2, repeats, -1)
+        self._read = read.astype(np.uint32)
 
     def write(self, data: bytes, frame: np.ndarray) -> None:
         bits = self._code.encode(np.unpackbits(np.frombuffer(data, np.uint8) ^ self._scrambler))
-        for places in self.places:
+        for places in self._written:
             frame[places] = bits
 
     def read(self, frame: np.ndarray) -> bytes:
-        llrs = sum(map(frame.take, self.places[1:]), frame.take(self.places[0]))
-        bits = self._code.decode(llrs, 8 * len(self._scrambler))
+        bits = self._code.decode(_sum_repeats(frame, self._read), 8 * len(self._scrambler))
         return (np.packbits(bits) ^ self._scrambler).tobytes()
+
+
+@kernel
+def _sum_repeats(llrs: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """llrs[places].sum(axis=0)."""
+    total = np.zeros(places.shape[1], np.float32)
+    for repeat in range(len(places)):
+        for index in range(len(total)):
+            total[index] += llrs[places[repeat, index]]
+    return total
 
 
 class Framing:
@@ -71,14 +86,16 @@ class Framing:
     def __init__(self, code: Code, format: FrameFormat, power_model: str) -> None:
         self.format, fec = format, format.payload_code
         self.shape = (frame_layout(code, format).rounds, format.carriers, code.bits)
-        places = _interleaver(*self.shape)
+        (rounds, carriers, bits), written = self.shape, _interleaver(*self.shape)
+        among_llrs = np.arange(len(written)).reshape(rounds, bits, carriers).swapaxes(1, 2).ravel()
+        places = np.stack([written, among_llrs[written]])
         self._header = _Field(
             "header", format.header.size, ConvolutionalCode("1/2"), places, format.header_repeats
         )
-        rest = places[self._header.places.size :]
-        size = fec.capacity(len(rest)) // 8
+        rest = places[:, self._header.positions :]
+        size = fec.capacity(rest.shape[1]) // 8
         self._body = _Field("payload", size, fec, rest)
-        self._filler = random_bytes("filler", len(places)) % 2
+        self._filler = random_bytes("filler", len(written)) % 2
         self.payload_size = size - format.digest_size - CRC_SIZE
         # The code's matrices need no mention: a header that came through them vouches for them.
         sizes = code.relays, code.broadcast_slots, code.cooperation_slots, code.real_symbols
@@ -106,7 +123,8 @@ class Framing:
 
     def unpack(self, llrs: np.ndarray) -> tuple[Status, Header | None, Contents | None]:
         """Decode a frame's LLRs. The header and the contents come back only if they are sound."""
-        llrs = llrs.ravel()
+        # A `FrameDetector` has them in this order already.
+        llrs = np.asarray(llrs, np.float32).reshape(self.shape).swapaxes(1, 2).ravel()
         packed = self._header.read(llrs)
         header = self.format.header.parse(packed)
         if header is None:

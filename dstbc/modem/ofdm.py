@@ -1,12 +1,40 @@
-"""OFDM symbols to samples and back. Phases are in radians, and frequencies in radians a sample."""
+"""OFDM symbols to samples and back. Phases are in radians, and frequencies in radians a sample.
 
+Samples are complex, and symbols are `planes` with the subcarriers along the last axis.
+"""
+
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
-from dstbc.common import kernel
+from dstbc.common import (
+    WIDTH,
+    aligned_empty,
+    aligned_zeros,
+    bare_kernel,
+    kernel,
+    lane_numbers,
+    load,
+    store,
+    where_less,
+    whole_vectors,
+)
+from dstbc.modem.fft import FORWARD, INVERSE, fft
+from dstbc.modem.planes import (
+    add_pair,
+    cut_windows,
+    entry,
+    load_pair,
+    minus,
+    phasor_at,
+    power,
+    store_complex,
+    store_pair,
+    times,
+    times_conjugate,
+)
 
 LEVEL = 0.125  # The source's RMS while it sends. Full scale is 1.
 AMPLITUDE = LEVEL * (4 / 3) ** 0.5  # The same on one subcarrier, since three in four are used.
@@ -46,19 +74,12 @@ class Ofdm:
         return self.spacing * self.symbol
 
     def modulate(self, symbols: np.ndarray, frequency: float = 0.0) -> np.ndarray:
-        """Turn (symbols, carriers) into samples, shifted up by `frequency`.
+        """Turn (symbols, 2, carriers) into samples, shifted up by `frequency`.
 
         A burst that would pass PEAK is scaled down as a whole, which a receiver sees as a weaker
         channel and not as distortion.
         """
-        half = self.carriers // 2
-        spectrum = np.zeros((len(symbols), self.fft_size), np.complex64)
-        spectrum[:, -half:], spectrum[:, 1 : half + 1] = symbols[:, :half], symbols[:, half:]
-        bodies = scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
-        samples, too_loud = _with_prefixes(bodies, self.prefix, frequency)
-        if too_loud:
-            samples *= PEAK / np.abs(samples.view(np.float32)).max()
-        return samples
+        return _modulate(symbols, self.fft_size, self.prefix, frequency)
 
     def demodulate(
         self, samples: np.ndarray, count: int, frequency: float, mean: np.ndarray
@@ -66,11 +87,9 @@ class Ofdm:
         """Transform `count` symbols, shifted down by `frequency` and freed of DC.
 
         `samples` (samples, antennas) starts at the first FFT window, and `mean` (antennas,) is its
-        rough DC level. Returns (count, carriers, antennas).
+        rough DC level. Returns (count, antennas, 2, carriers).
         """
-        windows = _windows(samples.ravel(), count, self.fft_size, self.symbol, frequency, mean)
-        spectrum = scipy.fft.fft(windows, axis=1, norm="ortho", overwrite_x=True)
-        return _carriers_without_dc(spectrum, frequency, self.symbol)
+        return _demodulate(samples, count, self.fft_size, self.symbol, frequency, mean)
 
 
 @kernel
@@ -79,45 +98,31 @@ def subcarrier(index: int, carriers: int) -> int:
     return index - carriers // 2 + (index >= carriers // 2)
 
 
-@kernel
-def apply_phase_ramps(symbols: np.ndarray, phase: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """Return symbols[s, k, antenna] · exp(i·(phase[s] + slope[s]·subcarriers[k]))."""
-    count, carriers, antennas = symbols.shape
-    half = carriers // 2
-    # Each ramp grows by one subcarrier at a time, for all symbols at once.
-    ramps, steps = np.empty((carriers + 1, count), np.complex64), np.empty(count, np.complex64)
+@bare_kernel
+def apply_phase_ramps(symbols: np.ndarray, phase: np.ndarray, slope: np.ndarray) -> None:
+    """Multiply (count, antennas, 2, carriers) by exp(i·(phase[s] + slope[s]·subcarriers[k]))."""
+    count, antennas, _, carriers = symbols.shape
     for s in range(count):
-        first, step = np.float32(phase[s] - slope[s] * half), np.float32(slope[s])
-        ramps[0, s] = complex(np.cos(first), np.sin(first))
-        steps[s] = complex(np.cos(step), np.sin(step))
-    for k in range(carriers):
-        for s in range(count):
-            ramps[k + 1, s] = ramps[k, s] * steps[s]
-    rows = symbols.reshape(count, carriers * antennas)
-    twisted = np.empty_like(rows)
-    ramp = np.empty(carriers * antennas, np.complex64)
-    for s in range(count):
-        for antenna in range(antennas):
-            for k in range(carriers):
-                ramp[np.uint64(k * antennas + antenna)] = ramps[k + (k >= half), s]
-        for index in range(len(ramp)):
-            twisted[s, index] = rows[s, index] * ramp[index]
-    return twisted.reshape(symbols.shape)
+        centre = phase[s] / math.tau
+        centre, step = centre - np.rint(centre), slope[s] / math.tau
+        for k in range(0, carriers, WIDTH):
+            numbers = lane_numbers() + (k - carriers // 2)
+            ramp = phasor_at(where_less(numbers, 0, numbers, numbers + 1) * step + centre)
+            for antenna in range(antennas):
+                row = s, antenna
+                store_pair(symbols, row, k, times(load_pair(symbols, row, k), ramp))
 
 
 @kernel
 def codewords(symbols: np.ndarray, slots: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Gather the symbols at slots (rounds, T) as (rounds, carriers, T, antennas), each scaled."""
-    (rounds, length), carriers = slots.shape, symbols.shape[1]
-    gathered = np.empty((rounds, carriers, length, len(scales)), np.complex64)
-    for r in range(rounds):
-        for t in range(length):
-            symbol = symbols[slots[r, t]]
-            for antenna, scale in enumerate(scales):
-                for k in range(carriers):
-                    value = symbol[k, antenna]
-                    gathered[r, k, t, antenna] = complex(value.real * scale, value.imag * scale)
-    return gathered
+    """The symbols at slots (rounds, T), each antenna scaled: (rounds, T, antennas, 2, carriers)."""
+    rows = symbols.reshape(len(symbols), len(scales), -1)
+    gathered = aligned_empty(slots.size * rows[0].size).reshape((slots.size, *rows.shape[1:]))
+    for index, s in enumerate(slots.flat):
+        for antenna in range(len(scales)):
+            for k in range(0, rows.shape[2], WIDTH):
+                store(gathered, (index, antenna, k), load(rows, (s, antenna, k)) * scales[antenna])
+    return gathered.reshape(slots.shape + symbols.shape[1:])
 
 
 @kernel
@@ -138,89 +143,119 @@ def phasors(step: float, count: int) -> np.ndarray:
 
 
 @kernel
-def _with_prefixes(bodies: np.ndarray, prefix: int, frequency: float) -> tuple[np.ndarray, int]:
-    """The shifted samples, and how many of their parts pass PEAK."""
-    size = bodies.shape[1]
-    symbol = size + prefix
-    within, across = phasors(frequency, symbol), phasors(frequency * symbol, len(bodies))
-    samples = np.empty((len(bodies), symbol), np.complex64)
-    for s, phasor in enumerate(across):
-        body, sent = bodies[s], samples[s]
-        tail, after, turns = body[size - prefix :], sent[prefix:], within[prefix:]
-        for index in range(prefix):
-            sent[index] = tail[index] * within[index] * phasor
-        for index in range(size):
-            after[index] = body[index] * turns[index] * phasor
+def phasor_planes(step: float, count: int, scale: float) -> np.ndarray:
+    """`phasors` times `scale`, as planes (2, at least count)."""
+    planes = aligned_empty(2 * whole_vectors(count)).reshape(2, -1)
+    for index in range(0, count, WIDTH):
+        first = step / math.tau * index
+        real, imaginary = phasor_at(lane_numbers() * (step / math.tau) + (first - np.rint(first)))
+        store_pair(planes, (), index, (real * scale, imaginary * scale))
+    return planes
+
+
+@kernel
+def _vector_starts(carriers: int) -> np.ndarray:
+    """The first subcarriers of vectors that cover them all, and of which none lies across DC."""
+    half = carriers // 2
+    starts = np.empty((2, whole_vectors(half) // WIDTH), np.int64)
+    for index in range(starts.shape[1]):
+        starts[0, index] = min(index * WIDTH, half - WIDTH)
+        starts[1, index] = starts[0, index] + half
+    return starts.ravel()
+
+
+@kernel
+def _modulate(symbols: np.ndarray, size: int, prefix: int, frequency: float) -> np.ndarray:
+    (count, _, carriers), symbol = symbols.shape, size + prefix
+    # A short prefix is read a little past its symbol's end, and written past its own.
+    bodies = aligned_zeros((count + 1) * 2 * size).reshape(count + 1, 2, size)
+    for k in _vector_starts(carriers):
+        place = subcarrier(k, carriers) % size
+        for s in range(count):
+            store_pair(bodies, (s,), place, load_pair(symbols, (s,), k))
+    fft(bodies[:count], INVERSE)
+    within, samples = (
+        phasor_planes(frequency, symbol, size**-0.5),
+        np.empty((count, symbol), np.complex64),
+    )
+    for s, phasor in enumerate(phasors(frequency * symbol, count)):
+        for source, start, stop in ((size - prefix, 0, prefix), (0, prefix, symbol)):
+            for index in range(start, stop, WIDTH):
+                turn = times(load_pair(within, (), index), (phasor.real, phasor.imag))
+                value = load_pair(bodies, (s,), source + index - start)
+                store_complex(samples, (s,), index, times(value, turn))
     parts, too_loud = samples.ravel().view(np.float32), 0
     for index in range(len(parts)):
         too_loud += abs(parts[index]) > np.float32(PEAK)
-    return samples.ravel(), too_loud
+    if too_loud:
+        peak = np.float32(0)
+        for part in parts:
+            peak = max(peak, abs(part))
+        for index in range(len(parts)):
+            parts[index] *= np.float32(PEAK) / peak
+    return samples.ravel()
 
 
 @kernel
-def _windows(
+def _demodulate(
     samples: np.ndarray, count: int, size: int, symbol: int, frequency: float, mean: np.ndarray
 ) -> np.ndarray:
-    """Cut out the FFT windows. Antennas stay interleaved, so that the inner loop is long."""
-    antennas = len(mean)
-    width = size * antennas
-    within, dc = np.empty(width, np.complex64), np.empty(width, np.complex64)
-    for index, phasor in enumerate(phasors(-frequency, size)):
-        for antenna in range(antennas):
-            within[index * antennas + antenna] = phasor
-            dc[index * antennas + antenna] = mean[antenna]
-    windows = np.empty((count, width), np.complex64)
-    for s, phasor in enumerate(phasors(-frequency * symbol, count)):
-        window = samples[s * symbol * antennas :]
-        for index in range(width):
-            windows[s, index] = (window[index] - dc[index]) * within[index] * phasor
-    return windows.reshape(count, size, antennas)
+    spectra, antennas, carriers = (
+        cut_windows(samples, symbol, count, size),
+        len(mean),
+        3 * size // 4,
+    )
+    within = phasor_planes(-frequency, size, size**-0.5)
+    across = phasors(-frequency * symbol, count)
+    for s, phasor in enumerate(across):
+        for index in range(0, size, WIDTH):
+            turn = times(load_pair(within, (), index), (phasor.real, phasor.imag))
+            for antenna in range(antennas):
+                row, dc = (s, antenna), (mean[antenna].real, mean[antenna].imag)
+                value = minus(load_pair(spectra, row, index), dc)
+                store_pair(spectra, row, index, times(value, turn))
+    fft(spectra.reshape(-1, 2, size), FORWARD)
+    fft(within.reshape(1, 2, size), FORWARD)
+    leak, starts = _leaking_dc(spectra, within, across), _vector_starts(carriers)
+
+    symbols = aligned_empty(count * antennas * 2 * carriers).reshape(count, antennas, 2, carriers)
+    for s, phasor in enumerate(across):
+        for k in starts:
+            place = subcarrier(k, carriers) & (size - 1)
+            for antenna in range(antennas):
+                dc = times(load_pair(leak, (antenna,), place), (phasor.real, phasor.imag))
+                value = minus(load_pair(spectra, (s, antenna), place), dc)
+                store_pair(symbols, (s, antenna), k, value)
+    return symbols
 
 
 @kernel
-def _carriers_without_dc(spectrum: np.ndarray, frequency: float, symbol: int) -> np.ndarray:
-    """Fit and remove what is left of DC, which appears as d · across[symbol] · shape[bin].
+def _leaking_dc(spectra: np.ndarray, shape: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Fit what is left of DC, d · across[symbol] · shape[bin]. Gives d·shape, (antennas, 2, bins).
 
     A plain mean also holds a little signal, and removing that would put a floor under the nearest
     subcarriers. Weighting each bin by its inverse power lets the empty ones decide.
     """
-    count, size, antennas = spectrum.shape
-    half, across = 3 * size // 8, phasors(-frequency * symbol, count)
-    shape = _tone_spectrum(-frequency, size)
-    rows = spectrum.reshape(count, size * antennas)
-    match, power = np.zeros(rows.shape[1], np.complex64), np.zeros(rows.shape[1], np.float32)
+    count, antennas, _, size = spectra.shape
+    matches = aligned_zeros(antennas * 2 * size).reshape(antennas, 2, size)
+    powers = aligned_zeros(antennas * size).reshape(antennas, size)
     for s, phasor in enumerate(across):
-        for index in range(rows.shape[1]):
-            match[index] += rows[s, index] * phasor.conjugate()
-            power[index] += energy(rows[s, index])
-    floor = 1e-7 * power.sum() / len(power) + 1e-37
-    leak = np.empty(rows.shape[1], np.complex64)
+        for antenna in range(antennas):
+            for k in range(0, size, WIDTH):
+                value = load_pair(spectra, (s, antenna), k)
+                add_pair(matches, (antenna,), k, times_conjugate(value, (phasor.real, phasor.imag)))
+                store(powers, (antenna, k), load(powers, (antenna, k)) + power(value))
+    floor = 1e-7 * powers.sum() / powers.size + 1e-37
     for antenna in range(antennas):
         fit, norm = 0j, 0.0
         for k in range(size):
-            weight = shape[k].conjugate() * (1 / (power[k * antennas + antenna] + floor))
-            fit += weight * match[k * antennas + antenna]
-            norm += (weight * shape[k]).real * count
-        for k in range(size):
-            leak[k * antennas + antenna] = fit * (1 / norm) * shape[k]
-
-    carriers = np.empty((count, 2, half * antennas), np.complex64)
-    for s, phasor in enumerate(across):
-        for side, first in enumerate(((size - half) * antennas, antennas)):
-            row, leaking = rows[s, first:], leak[first:]
-            for index in range(half * antennas):
-                carriers[s, side, index] = row[index] - leaking[index] * phasor
-    return carriers.reshape(count, 2 * half, antennas)
-
-
-@kernel
-def _tone_spectrum(frequency: float, size: int) -> np.ndarray:
-    """The DFT of exp(i·frequency·n) for n below `size`, which is Dirichlet's kernel."""
-    spectrum = np.empty(size, np.complex64)
-    for k in range(size):
-        x = (frequency - 2 * np.pi * ((k + size // 2) % size - size // 2) / size) / 2
-        spectrum[k] = np.exp(1j * x * (size - 1)) * (np.sin(x * size) / np.sin(x) if x else size)
-    return spectrum
+            weight = entry(shape, (), k).conjugate() * (1 / (powers[antenna, k] + floor))
+            fit += weight * entry(matches, (antenna,), k)
+            norm += (weight * entry(shape, (), k)).real * count
+        for k in range(0, size, WIDTH):
+            leak = times(load_pair(shape, (), k), (fit.real / norm, fit.imag / norm))
+            store_pair(matches, (antenna,), k, leak)
+    return matches
 
 
 def squared(values: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ def cooperate(link: "Link", relay: int, heard: ReceivedBurst, automatic_gain: bo
     scale = float(network.relay_scales[relay])
     if automatic_gain:
         slots = heard.symbols[layout.broadcast.slots]
-        power = float(np.vdot(slots, slots).real) / slots.size + 1e-37
+        power = 2 * float(np.vdot(slots, slots)) / slots.size + 1e-37
         gain = AMPLITUDE / (code.relays * power) ** 0.5
     else:
         gain = float(network.relay_gains[relay]) / scale
@@ -36,13 +36,14 @@ def cooperate(link: "Link", relay: int, heard: ReceivedBurst, automatic_gain: bo
     received = codewords(heard.symbols, layout.broadcast.slots, scales)
     estimates, noise = first_hop(heard)
     symbols = column_symbols(
+        code,
         layout,
         relay,
-        code.forward(relay, received[..., 0]),
+        received,
         gain * (estimates.conj() if code.conjugates[relay] else estimates),
         gain * NOISE_PILOT_GAIN * noise**0.5,
     )
     first = link.turnaround + layout.broadcast.length / 2  # Symbols since mid-broadcast.
     slopes = layout.format.drift_slope * heard.drift * np.arange(first, first + len(symbols))
-    symbols = apply_phase_ramps(symbols[:, :, None], np.zeros(len(symbols)), slopes)
-    return layout.format.modulate(symbols[:, :, 0], heard.frequency)
+    apply_phase_ramps(symbols[:, None], np.zeros(len(symbols)), slopes)
+    return layout.format.modulate(symbols, heard.frequency)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dstbc.modem.cooperation import column_symbols
 from dstbc.modem.ofdm import AMPLITUDE
+from dstbc.modem.planes import as_planes
 from dstbc.modem.preamble import PREAMBLE_SYMBOLS, preamble
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def _broadcast(link: "Link", z: np.ndarray) -> np.ndarray:
     symbols[:PREAMBLE_SYMBOLS] = preamble(burst.label, link.format.carriers)
     symbols[burst.slots] = z.swapaxes(1, 2)
     symbols *= AMPLITUDE
-    return link.format.modulate(symbols)
+    return link.format.modulate(as_planes(symbols))
 
 
 def _from_antennas(link: "Link", z: np.ndarray) -> np.ndarray:
@@ -37,7 +38,9 @@ def _from_antennas(link: "Link", z: np.ndarray) -> np.ndarray:
     gain = AMPLITUDE / antennas**0.5
     pilots = np.full((len(layout.averaging), 1), gain)
     samples = np.zeros((layout.cooperation.samples, antennas), np.complex64)
+    z = as_planes(np.ascontiguousarray(z.swapaxes(1, 2)))
     for j in set(range(antennas)) - set(link.failed):
-        column = link.code.forward(j, z) * np.float32(gain * link.network.relay_scales[j])
-        samples[:, j] = link.format.modulate(column_symbols(layout, j, column, pilots, 0.0))
+        scaled = z * np.float32(gain * link.network.relay_scales[j])
+        symbols = column_symbols(link.code, layout, j, scaled, pilots, 0.0)
+        samples[:, j] = link.format.modulate(symbols)
     return samples

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from dstbc import InputError, Link
 from dstbc.modem import FFT_SIZES, squared
@@ -179,6 +178,8 @@ def _other_frames(link: Link) -> Iterator[tuple[dict, str]]:
 def _measured_ratio(samples: np.ndarray, fft_size: int) -> float | None:
     """The capture's rate over the link's, from the lag at which cyclic prefixes repeat."""
     usable = np.where(np.abs(samples) < 1e12, samples, 0)
+    import scipy.fft  # Slow to import, and a link that works does not need it.
+
     size, finer = scipy.fft.next_fast_len(len(samples)), 4
     powers = squared(scipy.fft.fft(usable, size, axis=0, norm="ortho")).sum(axis=1)
     # A tone would correlate at every lag.

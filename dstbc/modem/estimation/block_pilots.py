@@ -9,6 +9,7 @@ from dstbc.modem.estimation.relay_activity import SIGNIFICANT, STEADY, follow_re
 from dstbc.modem.estimation.smoothing import smooth
 from dstbc.modem.layout import NOISE_PILOT_GAIN, OWN
 from dstbc.modem.ofdm import codewords, energy
+from dstbc.modem.planes import as_planes, entry
 from dstbc.modem.synchronisation import ReceivedBurst
 from dstbc.network import Network
 
@@ -44,7 +45,8 @@ def estimate_from_blocks(network: Network, reception: ReceivedBurst) -> Estimate
     # A silent relay must leave exact zeros: PIC on an overloaded code depends on the rank.
     scales = network.relay_scales * (heard | (strengths > signal / 100))
     pilots *= scales.astype(np.float32)[:, None, None, None]
-    channel, trend, forwarded = pilots.transpose(1, 3, 0, 2).copy()
+    mean, trend, forwarded = pilots.swapaxes(0, 1)
+    found = np.stack([mean, forwarded])[None]
 
     trend_power, trend_noise = float(trends.sum()), float(noise @ noise_gains)
     moving = trend_power > max(SIGNIFICANT * trend_noise, STEADY * signal)
@@ -52,15 +54,13 @@ def estimate_from_blocks(network: Network, reception: ReceivedBurst) -> Estimate
         weight = 1 - trend_noise / trend_power if moving else 0
         # The early pilots stand for the time -1, a quarter through the codewords; the late, for 1.
         times = (4 * np.arange(layout.rounds, dtype=np.float32) + 2) / layout.rounds - 2
-        channel = channel + np.multiply.outer(times * weight, trend)
-        forwarded = np.broadcast_to(forwarded, channel.shape)
+        found = found.repeat(layout.rounds, axis=0)
+        found[:, 0] += np.multiply.outer(times * weight, trend)
     if gains is not None:
-        each_round = gains[burst.slots].mean(axis=1)[:, None, :, None]
-        channel, forwarded = channel * each_round, forwarded * each_round
+        found *= gains[burst.slots].mean(axis=1)[:, None, :, None, None]
     return Estimate(
         slots=codewords(reception.symbols, burst.slots, unit),
-        channel=channel,
-        forwarded=forwarded,
+        gains=as_planes(np.ascontiguousarray(found)),
         heard=heard,
         strengths=strengths,
         delays=slopes / layout.format.spacing,
@@ -95,9 +95,9 @@ def _combine_groups(
             error += both / carriers
             for antenna in range(antennas):
                 scale = unit[antenna] / np.sqrt(relays)
-                early = symbols[s1, k, antenna] * sent[s1, k].conjugate() * scale
-                own = symbols[s0, k, antenna] * sent[s0, k].conjugate() * scale
-                late = symbols[s2, k, antenna] * sent[s2, k].conjugate() * scale
+                early = entry(symbols, (s1, antenna), k) * sent[s1, k].conjugate() * scale
+                own = entry(symbols, (s0, antenna), k) * sent[s0, k].conjugate() * scale
+                late = entry(symbols, (s2, antenna), k) * sent[s2, k].conjugate() * scale
                 pilots[j, 0, antenna, k] = (c1.conjugate() * early + c2.conjugate() * late) * both
                 pilots[j, 1, antenna, k] = (c1 * late - c2 * early) * both
                 pilots[j, 2, antenna, k] = c0.conjugate() * own * (alone / NOISE_PILOT_GAIN)

@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dstbc.common import WIDTH
 from dstbc.modem.estimation.smoothing import WIDTHS
 from dstbc.modem.layout import FrameLayout
 
@@ -57,10 +58,11 @@ class Filter(NamedTuple):
     """A model's filter for a comb of n pilots. Its m modes go from the strongest down.
 
     The estimate is C·U·diag(weights/λ)·Uᵀ·z. C, the covariance of the channel at (round, l) with
-    the pilot at (symbol, k), is (in_time·alongᵀ)[round, symbol]·across[k, l].
+    the pilot at (symbol, k), is (in_time·alongᵀ)[round, symbol]·across[k, l]. Zeros fill the modes,
+    and the rows of `across`, up to a whole number of vectors.
     """
 
-    basis: np.ndarray  # Uᵀ, (m, n)
+    basis: np.ndarray  # U, (n, m)
     variances: np.ndarray  # λ, (m,)
     across: np.ndarray  # (band, band)
     along: np.ndarray  # (symbols, time modes), at the comb's symbols.
@@ -104,7 +106,14 @@ def wiener_filter(comb: Comb, model: Model) -> Filter:
     squares = on_pilots(to_rounds.T @ to_rounds, in_frequency @ in_frequency)  # Cᵀ·C
     shares = (basis @ squares * basis).sum(axis=1) / (variances * len(in_time) * len(band))
     in_time = in_time if model.doppler or model.walk else in_time[:1]
-    return Filter(basis, variances, in_frequency, along, in_time, shares, change)
+    basis, variances, across, shares = map(_padded, (basis.T, variances, in_frequency, shares))
+    return Filter(basis, variances, across, along, in_time, shares, change)
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    padded = np.zeros((*values.shape[:-1], values.shape[-1] + -values.shape[-1] % WIDTH))
+    padded[..., : values.shape[-1]] = values
+    return padded
 
 
 @lru_cache(maxsize=64)

@@ -7,11 +7,12 @@ quickly while the channel turns slowly, so a low-pass filter in time leaves the 
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
-from dstbc.common import kernel
+from dstbc.common import WIDTH, aligned_zeros, kernel, load, store
+from dstbc.modem.fft import INVERSE, fft
 from dstbc.modem.layout import FrameLayout
-from dstbc.modem.ofdm import energy
+from dstbc.modem.planes import load_pair, power
+from dstbc.modem.products import product
 from dstbc.modem.synchronisation import ReceivedBurst, divided_pilots
 
 _REACH = 4  # Bins on each side of a delay that count towards it.
@@ -21,9 +22,9 @@ _RIVAL = 0.35  # A second peak of this height may be the true one, where fading 
 def likely_delays(layout: FrameLayout, pilots: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """Each relay's mean delay in samples, then a second if nearly as likely or else NaN: (N, 2).
 
-    `pilots` is (P, carriers, antennas), and `unit` scales each antenna's noise to 1.
+    `pilots` is (P, antennas, 2, carriers), and `unit` scales each antenna's noise to 1.
     """
-    return _two_peaks(_delay_profiles(layout, pilots, unit), layout.format.fft_size)
+    return _two_peaks(_delay_profiles(pilots, unit, *_comb_filter(layout)), layout.format.fft_size)
 
 
 def unwrapped_delays(heard: ReceivedBurst, delays: np.ndarray, unit: np.ndarray) -> np.ndarray:
@@ -38,9 +39,8 @@ def unwrapped_delays(heard: ReceivedBurst, delays: np.ndarray, unit: np.ndarray)
     burst, spilt = layout.cooperation, []
     for shift in (1, -1):
         moved = np.roll(heard.symbols, -shift, axis=0)
-        profiles = _delay_profiles(
-            layout, divided_pilots(moved, burst.tracking, burst.pilots), unit
-        )
+        pilots = divided_pilots(moved, burst.tracking, burst.pilots)
+        profiles = _delay_profiles(pilots, unit, *_comb_filter(layout))
         bins = (delays - shift * ofdm.symbol) * profiles.shape[1] / ofdm.fft_size
         near = (np.rint(bins).astype(int)[:, None] + np.arange(-2, 3)) % profiles.shape[1]
         spilt.append(np.take_along_axis(profiles, near, axis=1).sum(axis=1))
@@ -49,29 +49,23 @@ def unwrapped_delays(heard: ReceivedBurst, delays: np.ndarray, unit: np.ndarray)
     return delays + ofdm.fft_size * turns * (np.abs(delays) > usual)
 
 
-def _delay_profiles(layout: FrameLayout, pilots: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """Each relay's power by delay, (N, bins), with the bins spread over one FFT."""
-    filtered = _filter_combs(pilots, unit, *_comb_filter(layout))
-    return _powers(scipy.fft.ifft(filtered, axis=1, overwrite_x=True))
-
-
 @lru_cache(maxsize=32)
 def _comb_filter(layout: FrameLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
-    """The rest of `_filter_combs`'s arguments.
+    """The rest of `_delay_profiles`'s arguments.
 
-    The modes, (P, modes), are the main ones of a channel that may be still, or last a few pilots.
+    The modes, (modes, P), are the main ones of a channel that may be still, or last a few pilots.
     """
     at, bins = layout.cooperation.tracking, 4 * layout.band // 3
     lags = (at[:, None] - at) / (at[-1] - at[0]) * (len(at) - 1)
     values, vectors = np.linalg.eigh(0.1 + np.exp(-(lags**2) / 3))
     kept = values > 0.1 * values[-1]
-    modes = np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]), np.float32)
+    modes = np.ascontiguousarray((vectors[:, kept] * np.sqrt(values[kept])).T, np.float32)
     places = layout.format.subcarriers[: layout.band] % bins
     return modes, layout.combs[at], places, layout.relays, bins
 
 
 @kernel
-def _filter_combs(
+def _delay_profiles(
     pilots: np.ndarray,
     unit: np.ndarray,
     modes: np.ndarray,
@@ -80,33 +74,27 @@ def _filter_combs(
     relays: int,
     bins: int,
 ) -> np.ndarray:
-    """Each relay's own subcarriers, projected on the modes: (N, bins, bands·antennas·modes)."""
-    count, carriers, antennas = pilots.shape
-    band, size = len(places), modes.shape[1]
-    filtered = np.zeros((relays, bins, carriers // band * antennas * size), np.complex64)
-    for p in range(count):
-        for k in range(carriers):
-            row = filtered[(k % band - combs[p]) % relays, places[k % band]]
-            for antenna in range(antennas):
-                value, first = pilots[p, k, antenna] * unit[antenna], k // band * antennas + antenna
-                for mode in range(size):
-                    weight = modes[p, mode]
-                    row[np.uint64(first * size + mode)] += complex(
-                        value.real * weight, value.imag * weight
-                    )
-    return filtered
-
-
-@kernel
-def _powers(values: np.ndarray) -> np.ndarray:
-    powers = np.zeros(values.shape[:2])
-    for j in range(len(values)):
-        for index, row in enumerate(values[j]):
-            total = np.float32(0)
-            for value in row:
-                total += energy(value)
-            powers[j, index] = total
-    return powers
+    """Each relay's power by delay, (N, bins), with the bins spread over one FFT."""
+    (count, antennas, _, carriers), band = pilots.shape, len(places)
+    profiles = aligned_zeros(relays * bins).reshape(relays, bins)
+    for relay in range(relays):
+        own = aligned_zeros(pilots.size // band * bins).reshape(count, -1, antennas, 2, bins)
+        for p in range(count):
+            for index in range(carriers // band):
+                for k in range((relay + combs[p]) % relays, band, relays):
+                    place, carrier = np.uint64(places[k]), np.uint64(index * band + k)
+                    for antenna in range(antennas):
+                        for part in range(2):
+                            value = pilots[p, antenna, part, carrier]
+                            own[p, index, antenna, part, place] = value * unit[antenna]
+        filtered = product(modes, own.reshape(count, -1)).reshape(-1, 2, bins)
+        fft(filtered, INVERSE)
+        for index in range(0, bins, WIDTH):
+            total = load(profiles, (relay, index))
+            for row in range(len(filtered)):
+                total += power(load_pair(filtered, (row,), index))
+            store(profiles, (relay, index), total)
+    return profiles
 
 
 @kernel

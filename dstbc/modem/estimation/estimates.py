@@ -9,9 +9,10 @@ import numpy as np
 class Estimate:
     """What a detector needs, in units of each antenna's own noise, and what was measured."""
 
-    slots: np.ndarray  # (rounds, carriers, T2, antennas), as received.
-    channel: np.ndarray  # (carriers, N, antennas), or (rounds, carriers, ...) if it changes.
-    forwarded: np.ndarray | None  # The same shape: how each relay's own noise arrives.
+    slots: np.ndarray  # Planes (rounds, T2, antennas, 2, carriers), as received.
+    # Planes (rounds, kinds, N, antennas, 2, carriers), with one round if they hold still. The kinds
+    # are the channel and, if there are relays, how each one's own noise arrives.
+    gains: np.ndarray
     heard: np.ndarray  # (N,) bool
     strengths: np.ndarray  # (N,) each relay's signal power at an antenna.
     delays: np.ndarray  # (N,) each relay's mean delay after the burst's start, in samples.

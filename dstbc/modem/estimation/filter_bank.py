@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import WIDTH, aligned_empty, kernel, whole_vectors
 from dstbc.modem.estimation.channel_models import GRID, Comb, Filter, Model, wiener_filter
 from dstbc.modem.layout import FrameLayout
 
@@ -54,8 +54,8 @@ class FilterBank:
 
     def _clear(self) -> None:
         entries = np.zeros((2 * self._layout.relays, math.prod(GRID), 6), np.int32)
-        self._filters = Filters(entries, np.empty(2**18, np.float32), np.full(2, _NONE))
-        self._used = 1
+        self._filters = Filters(entries, aligned_empty(2**18), np.full(2, _NONE))
+        self._used = WIDTH
 
     def _make(self, comb: int, model: int) -> None:
         relay, own = divmod(comb, 2)
@@ -64,11 +64,11 @@ class FilterBank:
         fields = np.concatenate([np.ravel(field) for field in made])
         (entries, values, lacking), end = self._filters, self._used + len(fields)
         if end > len(values):
-            self._filters = Filters(entries, np.empty(2 * end, np.float32), lacking)
+            self._filters = Filters(entries, aligned_empty(2 * end), lacking)
             self._filters.values[: self._used] = values[: self._used]
         self._filters.values[self._used : end] = fields
         entries[comb, model] = self._used, *made.basis.shape, *made.along.shape, len(made.in_time)
-        self._used = end
+        self._used = end + -end % WIDTH
 
 
 filter_bank = lru_cache(maxsize=4)(FilterBank)
@@ -84,10 +84,10 @@ def ask_for(filters: Filters, comb: int, model: int) -> bool:
 
 @kernel
 def stored_filter(filters: Filters, comb: int, model: int, band: int) -> Filter:
-    start, modes, count, symbols, time_modes, rounds = filters.entries[comb, model]
-    basis, rest = _split(filters.values[start:], modes, count)
+    start, count, modes, symbols, time_modes, rounds = filters.entries[comb, model]
+    basis, rest = _split(filters.values[start:], count, modes)
     variances, rest = rest[:modes], rest[modes:]
-    across, rest = _split(rest, band, band)
+    across, rest = _split(rest, band, whole_vectors(band))
     along, rest = _split(rest, symbols, time_modes)
     in_time, rest = _split(rest, rounds, time_modes)
     return Filter(basis, variances, across, along, in_time, rest[:modes], rest[modes])

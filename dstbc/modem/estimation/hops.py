@@ -8,6 +8,7 @@ from dstbc.modem.estimation.noise import pilot_noise, preamble_noise
 from dstbc.modem.estimation.scattered_pilots import estimate_from_scattered
 from dstbc.modem.estimation.smoothing import smooth
 from dstbc.modem.pilot_plans import NARROWEST_BAND
+from dstbc.modem.planes import as_complex
 from dstbc.modem.synchronisation import ReceivedBurst
 from dstbc.network import Network
 
@@ -18,7 +19,7 @@ def first_hop(heard: ReceivedBurst) -> tuple[np.ndarray, float]:
     Block pilots are averaged in time. Scattered ones must each keep their own time, so they are
     smoothed across subcarriers instead.
     """
-    layout, pilots = heard.layout, heard.pilots[:, :, 0]
+    layout, pilots = heard.layout, as_complex(heard.pilots)[:, 0]
     if layout.format.pilot_plan == "block":
         return layout.averaging @ pilots, float(pilot_noise(heard.pilots)[0])
     noise = preamble_noise(heard.symbols, layout.broadcast.signs).astype(float)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from dstbc.common import kernel
-from dstbc.modem.ofdm import energy
 
 PREAMBLE_OBSERVATIONS = 2  # Of the noise, on each subcarrier.
 
@@ -14,18 +13,21 @@ _FLOOR = 1e-6  # Of the signal's power. It keeps noiseless input within float32'
 def preamble_noise(symbols: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """From what is left of A, A, -A, A·signs once a straight line in time is taken out.
 
-    So Doppler does not count as noise. `symbols` is (length, carriers, antennas).
+    So Doppler does not count as noise. `symbols` is planes (length, antennas, 2, carriers).
     """
-    _, carriers, antennas = symbols.shape
+    _, antennas, _, carriers = symbols.shape
     noise, power = np.zeros(antennas, np.float32), 0.0
-    for k in range(carriers):
-        for antenna in range(antennas):
-            a, b = symbols[0, k, antenna], symbols[1, k, antenna]
-            c, d = -symbols[2, k, antenna], symbols[3, k, antenna] * signs[k]
-            # The second and third differences of four values, each scaled to unit noise.
-            left = energy(a - b - c + d) / 4 + energy(a - d + 3 * (c - b)) / 20
+    for antenna in range(antennas):
+        for part in range(2):
+            left = strength = np.float32(0)
+            for k in range(carriers):
+                a, b = symbols[0, antenna, part, k], symbols[1, antenna, part, k]
+                c, d = -symbols[2, antenna, part, k], symbols[3, antenna, part, k] * signs[k]
+                # The second and third differences of four values, each scaled to unit noise.
+                left += np.float32((a - b - c + d) ** 2 / 4 + (a - d + 3 * (c - b)) ** 2 / 20)
+                strength += a * a
             noise[antenna] += left / (PREAMBLE_OBSERVATIONS * carriers)
-            power += energy(a) / (carriers * antennas)
+            power += strength / (carriers * antennas)
     for antenna in range(antennas):
         noise[antenna] = max(noise[antenna], _FLOOR * power + 1e-37)
     return noise
@@ -33,22 +35,22 @@ def preamble_noise(symbols: np.ndarray, signs: np.ndarray) -> np.ndarray:
 
 @kernel
 def pilot_noise(pilots: np.ndarray) -> np.ndarray:
-    """Half the median of |z[p + 1] - z[p]|², for pilots (P, carriers, antennas) in still air.
+    """Half the median of |z[p + 1] - z[p]|², for planes (P, antennas, 2, carriers) in still air.
 
     The median passes over the one large difference that a dying relay leaves.
     """
-    count, carriers, antennas = pilots.shape
-    power = 0.0
+    count, antennas, _, carriers = pilots.shape
+    rows, power = pilots.reshape(count, antennas, -1), 0.0
     for value in pilots.ravel():
-        power += energy(value)
+        power += 2 * value**2 / pilots.size
     noise, differences = np.empty(antennas, np.float32), np.empty(count - 1)
     for antenna in range(antennas):
         for p in range(count - 1):
             differences[p] = 0
-            for k in range(carriers):
-                differences[p] += energy(pilots[p + 1, k, antenna] - pilots[p, k, antenna])
+            for k in range(2 * carriers):
+                differences[p] += (rows[p + 1, antenna, k] - rows[p, antenna, k]) ** 2
         median = smallest(differences, count // 2)
-        noise[antenna] = max(median / (2 * carriers), _FLOOR * power / pilots.size + 1e-37)
+        noise[antenna] = max(median / (2 * carriers), _FLOOR * power + 1e-37)
     return noise
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dstbc.common import kernel
 from dstbc.modem.layout import FrameLayout
 from dstbc.modem.ofdm import energy
+from dstbc.modem.planes import as_complex
 
 SIGNIFICANT = 2.5  # A change in time is believed when it has this many times the noise's energy,
 STEADY = 1e-4  # and this share of the signal's.
@@ -18,14 +19,14 @@ _FOLLOWABLE = 10  # A relay's comb needs this SNR, all pilots together, to serve
 def follow_relays(
     layout: FrameLayout, pilots: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Read each relay's comb of the tracking pilots (P, carriers, antennas).
+    """Read each relay's comb of the tracking pilots, planes (P, antennas, 2, carriers).
 
     Returns whether each relay was heard, (N,), and its complex gain at each symbol relative to its
     mean, (length, N). The gains are None if all were steady.
     """
     burst, relays = layout.cooperation, len(layout.turns)
-    threshold = _noise_coherence(len(pilots), pilots.shape[1] // relays)
-    heard, changing, gains = _compare_combs(pilots, noise, relays, threshold)
+    threshold = _noise_coherence(len(pilots), pilots.shape[3] // relays)
+    heard, changing, gains = _compare_combs(as_complex(pilots), noise, relays, threshold)
     if not changing:
         return heard, None
     symbols = np.arange(burst.length)
@@ -37,12 +38,12 @@ def follow_relays(
 def _compare_combs(
     pilots: np.ndarray, noise: np.ndarray, relays: int, threshold: float
 ) -> tuple[np.ndarray, bool, np.ndarray]:
-    """Fit pilots[p, k, antenna] = gains[j, p] · mean[k, antenna] on each relay's comb.
+    """Fit pilots[p, antenna, k] = gains[j, p] · mean[antenna, k] on each relay's comb.
 
     A relay is heard if the share of its energy that is steady passes `threshold`. Its gains' change
     from 1 has S times the power that noise would give it, and takes the Wiener weight 1 - 1/S.
     """
-    count, carriers, antennas = pilots.shape
+    count, antennas, carriers = pilots.shape
     steady, total = np.zeros(relays), np.zeros(relays)
     gains = np.zeros((relays, count), np.complex128)
     for k in range(carriers):
@@ -50,11 +51,11 @@ def _compare_combs(
         for antenna in range(antennas):
             mean, weight = 0j, 1 / noise[antenna]
             for p in range(count):
-                mean += pilots[p, k, antenna] * (1 / count)
-                total[j] += energy(pilots[p, k, antenna]) * weight / count
+                mean += pilots[p, antenna, k] * (1 / count)
+                total[j] += energy(pilots[p, antenna, k]) * weight / count
             steady[j] += energy(mean) * weight
             for p in range(count):
-                gains[j, p] += pilots[p, k, antenna] * mean.conjugate() * weight
+                gains[j, p] += pilots[p, antenna, k] * mean.conjugate() * weight
 
     heard, changing = np.empty(relays, np.bool_), False
     for j in range(relays):

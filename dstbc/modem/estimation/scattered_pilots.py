@@ -10,7 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import (
+    WIDTH,
+    aligned_empty,
+    aligned_zeros,
+    bare_kernel,
+    kernel,
+    lane_sum,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
 from dstbc.modem.estimation.channel_models import filter_band
 from dstbc.modem.estimation.delays import likely_delays, unwrapped_delays
 from dstbc.modem.estimation.estimates import Estimate
@@ -18,7 +29,9 @@ from dstbc.modem.estimation.filter_bank import Filters, ask_for, filter_bank, st
 from dstbc.modem.estimation.noise import PREAMBLE_OBSERVATIONS, preamble_noise
 from dstbc.modem.estimation.wiener import NO_MODEL, evidence, interpolate, is_still, likeliest_model
 from dstbc.modem.layout import NOISE_PILOT_GAIN, FrameLayout
-from dstbc.modem.ofdm import codewords, energy, phasors, subcarrier
+from dstbc.modem.ofdm import codewords, phasors, subcarrier
+from dstbc.modem.planes import entry
+from dstbc.modem.products import multiply_into
 from dstbc.modem.synchronisation import ReceivedBurst, divided_pilots
 from dstbc.network import Network
 
@@ -52,11 +65,9 @@ def estimate_from_scattered(network: Network, heard: ReceivedBurst) -> Estimate:
     gains, levels, strengths, snr, change = _estimate(
         filters, *pilots, own, models, delays, present, network.relay_scales
     )
-    channel, forwarded = gains[:, 0] if gains.shape[1] == 1 else gains
     return Estimate(
         slots=codewords(heard.symbols, burst.slots, levels),
-        channel=channel,
-        forwarded=forwarded if len(own) else None,
+        gains=gains,
         heard=present,
         strengths=strengths,
         delays=unwrapped_delays(heard, delays, unit),
@@ -77,27 +88,27 @@ def _estimate(
     present: np.ndarray,
     relay_scales: np.ndarray,
 ) -> tuple:
-    """Interpolate both kinds of pilot, each (P, carriers, antennas).
+    """Interpolate both kinds of pilot, each (P, antennas, 2, carriers).
 
-    `unit` brings each antenna's noise near 1. Returns the gains of the signal and of the forwarded
-    noise, (2, rounds or 1, carriers, N, antennas); the scale of each antenna that they assume; the
-    relays' strengths; the SNR; and the channel's `_change`.
+    `unit` brings each antenna's noise near 1. Returns the `Estimate`'s gains; the scale of each
+    antenna that they assume; the relays' strengths; the SNR; and the channel's change from one
+    round to the next, E|h[r + 1] - h[r]|² / E|h|².
     """
-    (_, carriers, antennas), relays, band = forwarded.shape, combs.relays, combs.band
-    rounds = 1
+    (_, antennas, _, carriers), relays, band = forwarded.shape, combs.relays, combs.band
+    rounds, kinds = 1, 2 if len(own) else 1
     for relay in range(relays):
         rounds = combs.rounds if present[relay] and not is_still(models[relay]) else rounds
     # A silent relay must leave exact zeros: PIC on an overloaded code depends on the rank.
-    gains = np.zeros((2, rounds, carriers, relays, antennas), np.complex64)
-    powers = np.zeros((2, relays, antennas))
+    gains = aligned_zeros(rounds * kinds * relays * forwarded[0].size)
+    by_relay = gains.reshape(rounds, kinds, relays, -1)
     residuals = np.zeros((2, 2 * carriers // band * antennas))
     observations, missed = float(PREAMBLE_OBSERVATIONS * band), 0.0
     for relay in range(relays):
-        slope = delays[relay] * combs.spacing
-        for kind in range(2 if present[relay] and len(own) else 1):
+        ramp = _delay_ramp(delays[relay] * combs.spacing, band, carriers)
+        for kind in range(kinds if present[relay] else 1):
             values, turns = (own, combs.own) if kind else (forwarded, combs.forwarded)
             places = _places(turns, relay, combs)
-            pilots = _gather(values, places, band, slope, unit)
+            pilots = _gather(values, places, ramp, unit)
             chosen = stored_filter(filters, 2 * relay + kind, models[relay], band)
             channel, error, left = interpolate(pilots, places, chosen, residuals[kind])
             if not kind:
@@ -105,28 +116,32 @@ def _estimate(
                 observations, missed = observations + left, missed + error / relays * present[relay]
             if present[relay]:
                 gain = relays**-0.5 / (NOISE_PILOT_GAIN if kind else 1)
-                _scatter(channel, slope, gain, gains[kind], relay, powers[kind])
+                by_mode = _scatter(channel, ramp, gain, antennas)
+                multiply_into(by_relay[:, kind, relay], chosen.in_time, by_mode)
 
     # The preamble's estimate of the noise, which is 1 by now, is pooled with the pilots'.
     noise = np.full(antennas, float(PREAMBLE_OBSERVATIONS * band))
     for row, residual in enumerate(residuals[0]):
         noise[row // 2 % antennas] += residual * band / carriers
-    scales, levels = np.empty(2 * relays * antennas, np.float32), np.empty_like(unit)
-    strengths, relayed = np.zeros(relays), 0.0
+    by_antenna, levels = gains.reshape(rounds, kinds, relays, antennas, -1), np.empty_like(unit)
+    strengths, relayed, change, total = np.zeros(relays), 0.0, 0.0, 1e-37
     for antenna in range(antennas):
         variance = noise[antenna] / observations
         level = 1 / np.sqrt(variance + missed)
         levels[antenna] = unit[antenna] * level
         for relay in range(relays):
-            place = 2 * (relay * antennas + antenna)
-            scales[place] = scales[place + 1] = level * relay_scales[relay]
-            strengths[relay] += powers[0, relay, antenna] / (variance * antennas)
-            relayed += powers[1, relay, antenna] / (variance * antennas)
-    for parts in gains.view(np.float32).reshape(-1, len(scales)):
-        for index in range(len(scales)):
-            parts[index] *= scales[index]
-    snr = strengths.sum() / (1 + relayed)
-    return gains, levels, strengths, snr, _change(gains[0].reshape(rounds, -1))
+            scale, share = (
+                level * relay_scales[relay],
+                1 / (variance * antennas * rounds * carriers),
+            )
+            power, steps = _measure_and_scale(by_antenna[:, 0, relay, antenna], scale)
+            strengths[relay] += power * share
+            change, total = change + steps * scale**2, total + power * scale**2
+            if kinds > 1:
+                relayed += _measure_and_scale(by_antenna[:, 1, relay, antenna], scale)[0] * share
+    planes = gains.reshape(rounds, kinds, relays, antennas, 2, carriers)
+    change *= rounds / max(rounds - 1, 1)
+    return planes, levels, strengths, strengths.sum() / (1 + relayed), change / total
 
 
 @kernel
@@ -139,9 +154,10 @@ def _choose(
     for relay in range(combs.relays):
         most, places = -np.inf, _places(combs.forwarded, relay, combs)
         for rank, delay in enumerate(candidates[relay]):
-            if np.isnan(delay):
+            if rank and np.isnan(delay):
                 break
-            pilots = _gather(forwarded, places, combs.band, delay * combs.spacing, unit)
+            ramp = _delay_ramp(delay * combs.spacing, combs.band, forwarded.shape[3])
+            pilots = _gather(forwarded, places, ramp, unit)
             # A second delay is worth a climb if the first one's model fits it half as well.
             if rank and (
                 2 * evidence(filters, 2 * relay, combs.band, pilots, models[relay]) < most - _HEARD
@@ -157,19 +173,22 @@ def _choose(
     return models, delays, present
 
 
-@kernel
-def _change(channel: np.ndarray) -> float:
-    """E|h[r + 1] - h[r]|² / E|h|², for the gains (rounds, ...); 0 if there is one round."""
-    change, power = np.float32(0), np.float32(1e-37)
-    for r in range(1, len(channel)):
-        for index in range(channel.shape[1]):
-            change += energy(channel[r, index] - channel[r - 1, index])
-            power += energy(channel[r, index])
-    return float(change / power)
+@bare_kernel
+def _measure_and_scale(gains: np.ndarray, scale: float) -> tuple[float, float]:
+    """Scale (rounds, values) in place. Gives Σ h[r]² and Σ (h[r] - h[r - 1])², as they were."""
+    power, change = splat(0), splat(0)
+    for k in range(0, gains.shape[1], WIDTH):
+        before = load(gains, (0, k))
+        for r in range(len(gains)):
+            value = load(gains, (r, k))
+            store(gains, (r, k), value * scale)
+            power = multiply_add(value, value, power)
+            change, before = multiply_add(value - before, value - before, change), value
+    return lane_sum(power), lane_sum(change)
 
 
 def _doppler(layout: FrameLayout, change: float) -> float:
-    """The Doppler shift D on both hops that would cause that `_change`, in cycles a sample.
+    """The Doppler shift D on both hops that would cause that change, in cycles a sample.
 
     Over a short time Δ, E|h(t + Δ) - h(t)|² = 2·(π·D·Δ)²·(1 + ρ²)·E|h|², with ρ as in
     `channel_models`.
@@ -201,43 +220,33 @@ def _places(turns: np.ndarray, relay: int, combs: _Combs) -> np.ndarray:
 
 @kernel
 def _gather(
-    pilots: np.ndarray, places: np.ndarray, band: int, slope: float, unit: np.ndarray
+    pilots: np.ndarray, places: np.ndarray, ramp: np.ndarray, unit: np.ndarray
 ) -> np.ndarray:
-    """One comb of pilots (P, carriers, antennas), as `wiener` takes it."""
-    _, carriers, antennas = pilots.shape
-    ramp = _delay_ramp(slope, band, carriers)
+    """One comb of pilots (P, antennas, 2, carriers), times `ramp`, as `wiener` takes it."""
+    (_, antennas, _, carriers), band = pilots.shape, len(ramp)
     rows = np.empty((2 * carriers // band * antennas, places.shape[1]), np.float32)
     for pair in range(len(rows) // 2):
         first, antenna = np.uint64(pair // antennas * band), np.uint64(pair % antennas)
         for index in range(places.shape[1]):
             k = places[1, index]
-            value = pilots[places[0, index], first + k, antenna] * ramp[k]
+            value = entry(pilots, (places[0, index], antenna), first + k) * ramp[k]
             rows[2 * pair, index] = value.real * unit[antenna]
             rows[2 * pair + 1, index] = value.imag * unit[antenna]
     return rows
 
 
 @kernel
-def _scatter(
-    channel: np.ndarray,
-    slope: float,
-    gain: float,
-    gains: np.ndarray,
-    relay: int,
-    powers: np.ndarray,
-) -> None:
-    """Put what `interpolate` gave, with its delay back and times `gain`, into gains[:, :, relay].
-
-    Its mean power at each antenna goes into powers[relay].
-    """
-    (rounds, carriers, _, antennas), band = gains.shape, channel.shape[2]
-    ramp = _delay_ramp(slope, band, carriers).conjugate() * np.complex64(gain)
-    for r in range(rounds):
-        rows = channel[min(r, len(channel) - 1)]
-        for pair in range(len(rows) // 2):
-            antenna, reals, imaginaries = pair % antennas, rows[2 * pair], rows[2 * pair + 1]
-            target, total = gains[r, pair // antennas * band :, relay, antenna], np.float32(0)
+def _scatter(channel: np.ndarray, ramp: np.ndarray, gain: float, antennas: int) -> np.ndarray:
+    """What `interpolate` gave, with its delay back and times `gain`: (time modes, planes)."""
+    (modes, rows, _), band = channel.shape, len(ramp)
+    planes = aligned_empty(modes * rows * band).reshape(modes, antennas, 2, -1, band)
+    scale = np.float32(gain)
+    for t in range(modes):
+        for pair in range(rows // 2):
+            index, antenna = divmod(pair, antennas)
             for k in range(band):
-                target[k] = complex(reals[k], imaginaries[k]) * ramp[k]
-                total += reals[k] ** 2 + imaginaries[k] ** 2
-            powers[relay, antenna] += total * gain**2 / (rounds * carriers)
+                value = complex(channel[t, 2 * pair, k], channel[t, 2 * pair + 1, k])
+                value *= ramp[k].conjugate()
+                planes[t, antenna, 0, index, k] = value.real * scale
+                planes[t, antenna, 1, index, k] = value.imag * scale
+    return planes.reshape(modes, -1)

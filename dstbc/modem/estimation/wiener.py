@@ -8,17 +8,27 @@ import math
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import (
+    WIDTH,
+    aligned_empty,
+    aligned_zeros,
+    kernel,
+    load,
+    multiply_add,
+    splat,
+    store,
+    whole_vectors,
+)
 from dstbc.modem.estimation.channel_models import GRID, Filter
 from dstbc.modem.estimation.filter_bank import Filters, ask_for, stored_filter
-from dstbc.modem.estimation.products import inner_products, product
 from dstbc.modem.estimation.smoothing import WIDTHS
+from dstbc.modem.products import multiply_into, product
 
 NO_MODEL = -1
 
 _STILL_ODDS = 2.0  # The log of the odds in favour of still air, before the pilots are seen.
 _SNR_STEP, _HIGHEST_SNR = 3.0, 1e6  # Single precision sees no noise beyond that.
-_WEAKEST_MODE = 0.01  # A mode with less than this SNR neither counts nor passes the filter.
+_WEAKEST_MODE = 0.01  # Vectors of modes with less SNR than this are left out.
 
 # Kernels take a model as one number, its index in GRID.
 _STRIDES = tuple(math.prod(GRID[axis + 1 :]) for axis in range(len(GRID)))
@@ -92,24 +102,28 @@ def _project(
     rows, count = pilots.shape
     total = _energy(pilots.reshape(-1)) + 1e-30
     power = max(2 * total / pilots.size - 1, 0.05)
-    snr, modes = min(power, _HIGHEST_SNR), 1
+    snr, modes = min(power, _HIGHEST_SNR), WIDTH
     while modes < len(variances) and snr * variances[modes] > _WEAKEST_MODE:
-        modes += 1
-    coefficients, energies = inner_products(pilots, basis[:modes]), np.zeros(modes)
-    for row in range(rows):
-        for mode in range(modes):
-            energies[mode] += np.float64(coefficients[row, mode]) ** 2
+        modes += WIDTH
+    coefficients, energies = product(pilots, basis[:, :modes]), np.empty(modes, np.float32)
+    for first in range(0, modes, WIDTH):
+        squares = splat(0)
+        for row in range(rows):
+            values = load(coefficients, (row, first))
+            squares = multiply_add(values, values, squares)
+        store(energies, first, squares)
 
     best = -np.inf
     while True:
-        left, log_determinant, determinant = total, 0.0, 1.0
-        for mode in range(modes):
-            variance = 1 + snr * variances[mode]
-            left -= energies[mode] * (1 - 1 / variance)
-            determinant *= variance
-            if determinant > 1e250:  # One logarithm serves many modes.
-                log_determinant, determinant = log_determinant + np.log(determinant), 1.0
-        log_determinant += np.log(determinant)
+        left, log_determinant = total, 0.0
+        for first in range(0, modes, WIDTH):
+            determinant = 1.0  # One logarithm serves many modes.
+            for lane in range(WIDTH):
+                mode = np.uint64(first + lane)
+                variance = 1 + snr * variances[mode]
+                left -= energies[mode] * (1 - 1 / variance)
+                determinant *= variance
+            log_determinant += np.log(determinant)
         ratio = (
             rows / 2 * (count * np.log(total / max(left, total / _HIGHEST_SNR)) - log_determinant)
         )
@@ -124,33 +138,39 @@ def interpolate(
 ) -> tuple[np.ndarray, float, float]:
     """Filter the pilots, whose symbols and subcarriers are `places`, (2, n).
 
-    Adds what the filter leaves of each row to `residuals` (rows,). Returns the channel, (rounds,
-    rows, band); its mean square error at a codeword's slots; and what unit noise would have left.
+    Adds what the filter leaves of each row to `residuals` (rows,). Returns the channel in each of
+    the filter's time modes, (time modes, rows, at least band); its mean square error at a
+    codeword's slots; and what unit noise would have left.
     """
-    basis, variances, across, along, in_time, shares, change = chosen
+    basis, variances, across, along, _, shares, change = chosen
     coefficients, power, snr, _ = _project(pilots, basis, variances)
-    rows, count = pilots.shape
-    left = np.array([_energy(pilots[row]) for row in range(rows)])
-    explained, passed = 0.0, 0.0
-    for mode in range(coefficients.shape[1]):
-        weight = 1 - 1 / (1 + snr * variances[mode])
+    (rows, count), modes = pilots.shape, coefficients.shape[1]
+    weights, explained, passed = np.empty(modes), 0.0, 0.0
+    for mode in range(modes):
+        weights[mode] = weight = 1 - 1 / (1 + snr * variances[mode])
         explained, passed = explained + weight * shares[mode], passed + weight
-        for row in range(rows):
-            left[row] -= np.float64(coefficients[row, mode]) ** 2 * weight * (2 - weight)
-            coefficients[row, mode] *= weight / variances[mode]
+    # From here on the rows lie along the lanes.
+    lanes = whole_vectors(rows)
+    weighted = aligned_zeros(modes * lanes).reshape(modes, lanes)
     for row in range(rows):
-        residuals[row] += max(left[row], 0)
+        left = _energy(pilots[row])
+        for mode in range(modes):
+            left -= np.float64(coefficients[row, mode]) ** 2 * weights[mode] * (2 - weights[mode])
+        residuals[row] += max(left, 0)
+        for mode in range(modes):
+            weighted[mode, row] = coefficients[row, mode] * (snr * (1 - weights[mode]))
 
     # The rest is the product with C of the `Filter`, one factor after another.
-    whitened, band = product(coefficients, basis[: coefficients.shape[1]]), len(across)
-    by_carrier = np.zeros((along.shape[1], rows, band), np.float32)
+    whitened, (band, width) = product(basis[:, :modes], weighted), across.shape
+    by_carrier = aligned_zeros(along.shape[1] * band * lanes).reshape(-1, band, lanes)
+    channel = aligned_empty(len(by_carrier) * rows * width).reshape(-1, rows, width)
     for t in range(len(by_carrier)):
-        for index in range(count):
-            share, k = along[places[0, index], t], places[1, index]
-            for row in range(rows):
-                by_carrier[t, row, k] += share * whitened[row, index]
-    by_mode = product(by_carrier.reshape(-1, band), across).reshape(len(by_carrier), -1)
-    channel = product(in_time, by_mode).reshape(len(in_time), rows, band)
+        for row in range(0, rows, WIDTH):
+            for index in range(count):
+                share, place = along[places[0, index], t], (t, places[1, index], row)
+                total = multiply_add(share, load(whitened, (index, row)), load(by_carrier, place))
+                store(by_carrier, place, total)
+        multiply_into(channel[t], by_carrier[t, :, :rows].T, across)
     return channel, power * (max(1 - explained, 0) + change), count - passed
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dstbc.common import kernel
 from dstbc.modem.front_end.neighbours import EDGE, remove_neighbours
 from dstbc.modem.front_end.repairs import Interferer, Repairs
 from dstbc.modem.front_end.spectrum import BINS, looks_disturbed, periodograms
@@ -21,15 +22,28 @@ def clean_for_search(samples: np.ndarray) -> tuple[np.ndarray, bool]:
     """
     if len(samples) < BINS:
         return samples, False
-    powers, by_antenna = periodograms(samples, _PROBES)
-    floors = by_antenna.min(axis=0).tolist()
-    quietest = min(filter(None, floors), default=0)
-    if max(floors) > _UNEQUAL * quietest:
-        samples = samples * np.sqrt(quietest / np.maximum(floors, quietest), dtype=np.float32)
-        powers, _ = periodograms(samples, _PROBES)
-    if not looks_disturbed(powers):
+    disturbed, uneven = _probe(samples)
+    if uneven:
+        floors = periodograms(samples, _PROBES)[1].min(axis=0)
+        quietest = floors[floors > 0].min(initial=floors.max())
+        samples = samples * np.sqrt(quietest / np.maximum(floors, quietest))
+        disturbed, _ = _probe(samples)
+    if not disturbed:
         return samples, False
     return remove_neighbours(remove_tones(samples)[0], None)[0], True
+
+
+@kernel
+def _probe(samples: np.ndarray) -> tuple[bool, bool]:
+    """Whether they look disturbed, and whether the live antennas' noise floors are far apart."""
+    powers, by_antenna = periodograms(samples, _PROBES)
+    quietest, loudest = np.inf, 0.0
+    for antenna in range(samples.shape[1]):
+        floor = np.inf
+        for level in by_antenna[:, antenna]:
+            floor = min(floor, level)
+        quietest, loudest = min(quietest, floor if floor else np.inf), max(loudest, floor)
+    return looks_disturbed(powers), loudest > _UNEQUAL * quietest
 
 
 def remove_interference(

@@ -1,7 +1,6 @@
 """Filters out what lies beside the link's band, if it is loud enough to leak in."""
 
 import numpy as np
-import scipy.fft
 
 from dstbc.modem.front_end.spectrum import BINS, CENTRE, periodograms
 
@@ -43,6 +42,8 @@ def remove_neighbours(
 
 def _band_pass(samples: np.ndarray, low: float, high: float) -> np.ndarray:
     """A Kaiser-windowed sinc, with no delay."""
+    import scipy.fft  # Slow to import, and clean air does not need it.
+
     n = np.arange(-FILTER_REACH, FILTER_REACH + 1)
     taps = (high - low) * np.sinc((high - low) * n) * np.kaiser(len(n), _KAISER_BETA)
     taps = (taps * np.exp(1j * np.pi * (low + high) * n)).astype(np.complex64)

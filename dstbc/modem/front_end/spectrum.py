@@ -1,10 +1,17 @@
 """A coarse spectrum, and a cheap test of it for interference."""
 
 import numpy as np
-import scipy.fft
 
-from dstbc.common import kernel
-from dstbc.modem.ofdm import energy
+from dstbc.common import WIDTH, aligned_empty, kernel, load, store
+from dstbc.modem.fft import FORWARD, fft
+from dstbc.modem.planes import (
+    cut_windows,
+    load_pair,
+    mean_and_energy,
+    minus,
+    power,
+    store_pair,
+)
 
 BINS = 256
 # Cycles a sample. So much of the centre is the link's own at any carrier offset up to 0.1.
@@ -15,14 +22,36 @@ _BAND = 16  # Bins.
 _LOUD_BAND = 4.0  # Times the loudest band of the centre. Echoes alone seldom reach that.
 
 
+@kernel
 def periodograms(samples: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The powers in up to `most` segments, spread evenly over (samples, antennas), without DC.
 
     Returns them by frequency, (segments, BINS) in the FFT's order, for which the antennas take
     turns; and by antenna, (segments, antennas). There must be at least BINS samples.
     """
-    segments, by_antenna = _segments(samples, min(len(samples) // BINS, most), _WINDOW)
-    return _powers(scipy.fft.fft(segments, overwrite_x=True)), by_antenna
+    count, antennas = min(len(samples) // BINS, most), samples.shape[1]
+    heard = cut_windows(samples, (len(samples) - BINS) // max(count - 1, 1), count, BINS)
+    means, by_antenna = np.zeros(antennas, np.complex64), np.empty((count, antennas), np.float32)
+    for s in range(count):
+        for antenna in range(antennas):
+            mean, whole = mean_and_energy(heard, (s, antenna))
+            means[antenna] += mean * np.float32(1 / count)
+            # Rounding leaves a little of pure DC, which must not pass for noise.
+            varying = whole - BINS * (mean.real**2 + mean.imag**2)
+            by_antenna[s, antenna] = varying if varying > 1e-5 * whole else 0
+    spectra = aligned_empty(count * 2 * BINS).reshape(count, 2, BINS)
+    for s in range(count):
+        mean = means[s % antennas]
+        for index in range(0, BINS, WIDTH):
+            value = minus(load_pair(heard, (s, s % antennas), index), (mean.real, mean.imag))
+            weight = load(_WINDOW, index)
+            store_pair(spectra, (s,), index, (value[0] * weight, value[1] * weight))
+    fft(spectra, FORWARD)
+    powers = np.empty((count, BINS), np.float32)
+    for s in range(count):
+        for k in range(0, BINS, WIDTH):
+            store(powers, (s, k), power(load_pair(spectra, (s,), k)))
+    return powers, by_antenna
 
 
 @kernel
@@ -62,38 +91,3 @@ def looks_disturbed(powers: np.ndarray) -> bool:
             if shape[k] > threshold * max(below, above) / 4:
                 return True
     return False
-
-
-@kernel
-def _segments(samples: np.ndarray, count: int, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(count, BINS), less the antenna's mean and times `window`; and every antenna's energy."""
-    step, antennas = (len(samples) - BINS) // max(count - 1, 1), samples.shape[1]
-    means, energies = np.zeros(antennas, np.complex64), np.empty((count, antennas), np.float32)
-    for s in range(count):
-        heard = samples[s * step :]
-        for antenna in range(antennas):
-            total, power = np.complex64(0), np.float32(0)
-            for index in range(BINS):
-                total += heard[index, antenna]
-                power += energy(heard[index, antenna])
-            means[antenna] += total * np.float32(1 / (count * BINS))
-            # Rounding leaves a little of pure DC, which must not pass for noise.
-            varying = power - (total.real**2 + total.imag**2) / BINS
-            energies[s, antenna] = varying if varying > 1e-5 * power else 0
-    segments = np.empty((count, BINS), np.complex64)
-    for s in range(count):
-        heard, antenna = samples[s * step :], s % antennas
-        for index in range(BINS):
-            value, weight = heard[index, antenna] - means[antenna], window[index]
-            segments[s, index] = complex(value.real * weight, value.imag * weight)
-    return segments, energies
-
-
-@kernel
-def _powers(spectra: np.ndarray) -> np.ndarray:
-    """`squared`, in one pass."""
-    powers = np.empty(spectra.shape, np.float32)
-    for s in range(len(spectra)):
-        for k in range(BINS):
-            powers[s, k] = energy(spectra[s, k])
-    return powers

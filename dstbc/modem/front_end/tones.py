@@ -8,7 +8,6 @@ wanted signal with it, so a steady tone costs only one part in the number of sam
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from dstbc.modem.ofdm import phasors, squared
 
@@ -55,6 +54,8 @@ def _fit(samples: np.ndarray, ripple: float) -> tuple[np.ndarray, list[tuple[flo
 
 def _strongest_peak(samples: np.ndarray, ripple: float) -> float | None:
     """The frequency of the highest prominent line in the spectrum of (antennas, samples)."""
+    import scipy.fft  # Slow to import, and clean air does not need it.
+
     size = _BANDS * scipy.fft.next_fast_len(-(-samples.shape[1] // _BANDS))
     spectrum = squared(scipy.fft.fft(samples * _window(samples.shape[1]), size)).sum(axis=0)
     bands = spectrum.reshape(_BANDS, -1)

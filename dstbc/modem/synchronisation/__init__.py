@@ -4,9 +4,9 @@ The paper takes synchronised relays as given (section II, assumption iv). Here e
 answer by the source's burst, as this folder finds it.
 
 The `listener` reads its `stream` through the front end. The `scanner` runs the `search` for a
-preamble, `prefixes` gives timing and carrier, and `antennas` puts those in step. `burst` then
-demodulates, and `tracking` follows the phase through the pilots, or `hopping` if their combs hop.
-`wideband` searches a capture that is wider than the link.
+preamble, which starts from a `repetition`. `prefixes` gives timing and carrier, and `antennas` puts
+those in step. `burst` then demodulates, and `tracking` follows the phase through the pilots, or
+`hopping` if their combs hop. `wideband` searches a capture that is wider than the link.
 """
 
 from dstbc.modem.synchronisation.burst import ReceivedBurst

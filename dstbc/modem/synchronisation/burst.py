@@ -23,7 +23,7 @@ class ReceivedBurst:
 
     layout: FrameLayout  # Of the frame format that was heard.
     start: int  # Samples from where it was detected to where it starts.
-    symbols: np.ndarray  # (length, carriers, antennas)
+    symbols: np.ndarray  # Planes, (length, antennas, 2, carriers).
     pilots: np.ndarray  # The tracking pilots, divided by what was sent.
     frequency: float  # The sender's carrier less ours, in radians a sample.
     drift: float  # The sender's clock rate over ours, less 1.
@@ -54,9 +54,7 @@ def synchronise(
     else:
         track = track_hopping_pilots(symbols, layout)
     # The FFT windows start in mid-prefix, which is a phase slope too.
-    symbols = apply_phase_ramps(
-        symbols, -track.phases, ofdm.spacing * ofdm.prefix / 2 - track.slopes
-    )
+    apply_phase_ramps(symbols, -track.phases, ofdm.spacing * ofdm.prefix / 2 - track.slopes)
     return ReceivedBurst(
         layout,
         lock.start - margin(ofdm),

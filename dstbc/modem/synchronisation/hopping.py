@@ -9,12 +9,12 @@ import numpy as np
 
 from dstbc.common import kernel
 from dstbc.modem.layout import FrameLayout
-from dstbc.modem.ofdm import apply_phase_ramps
 from dstbc.modem.synchronisation.tracking import (
     Track,
     correlate,
     divided_pilots,
     phase_slope,
+    without_ramps,
     without_slope,
 )
 
@@ -24,7 +24,7 @@ _ALIASES = np.array([0, 1, -1, 2, -2])  # Whole turns in L symbols.
 
 
 def track_hopping_pilots(symbols: np.ndarray, layout: FrameLayout) -> Track:
-    """Measure the relays' burst, (length, carriers, antennas)."""
+    """Measure the relays' burst, (length, antennas, 2, carriers)."""
     burst, ofdm = layout.cooperation, layout.format
     pilots = divided_pilots(symbols, burst.tracking, burst.pilots)
     # The windows start in mid-prefix; without that slope the relays' delays are near 0.
@@ -47,7 +47,7 @@ def _fit(
     turn, slope, coherence, whole = _compare(pilots, period)
     step, slope = (turn / lag, slope / lag) if coherence > _LOCKED else (0.0, 0.0)
     if coherence > _LOCKED:
-        aligned = apply_phase_ramps(pilots, -step * at, window_slope - slope * at)
+        aligned = without_ramps(pilots, step * at, slope * at - window_slope)
         aliases = 2 * np.pi * _ALIASES / lag
         scores = _smoothness(aligned, at, aliases, combs[positions], turns[0], period)
         # An alias looks like a delay, so the prefixes' own estimate must have its say.
@@ -58,7 +58,7 @@ def _fit(
 @kernel
 def _compare(pilots: np.ndarray, period: int) -> tuple[float, float, float, bool]:
     """The phase and phase slope across `period` pilots, and the `Track`'s coherence and whole."""
-    count, carriers, _ = pilots.shape
+    count, carriers = len(pilots), pilots.shape[3]
     products, energies = np.zeros(carriers, np.complex128), np.zeros(count)
     for p in range(count):
         energies[p] = correlate(pilots[p], pilots[p]).sum().real + 1e-37
@@ -87,16 +87,17 @@ def _smoothness(
     Neighbours are measured at different times, so a wrong step gives them different phases. The
     score is Re Σ z[p, k+1]·conj(z[q, k])·exp(-i·step·(t_p - t_q)) over pairs of one relay.
     """
-    scores = np.zeros(len(steps))
+    scores, above = np.zeros(len(steps)), np.zeros_like(pilots)
+    rows, shifted = pilots.reshape(-1, len(turns)), above.reshape(-1, len(turns))
+    for k in range(len(turns) - 1):
+        if turns[k + 1] - turns[k] in (1, 1 - relays):
+            for row in range(len(rows)):
+                shifted[row, k] = rows[row, k + 1]
     for p in range(len(pilots)):
         for q in range(max(p - relays + 1, 0), min(p + relays, len(pilots))):
             if (combs[q] + 1) % relays != combs[p]:
                 continue
-            total = np.complex64(0)
-            for k in range(len(turns) - 1):
-                if turns[k + 1] - turns[k] in (1, 1 - relays):
-                    for antenna in range(pilots.shape[2]):
-                        total += pilots[p, k + 1, antenna] * pilots[q, k, antenna].conjugate()
+            total = correlate(above[p], pilots[q]).sum()
             for index, step in enumerate(steps):
                 scores[index] += (total * np.exp(-1j * step * (times[p] - times[q]))).real
     return scores

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import WIDTH, aligned_zeros, kernel, load, store, whole_vectors
 from dstbc.modem.ofdm import Ofdm, energy
+from dstbc.modem.planes import add_pair, entry, load_complex, power, times_conjugate
 from dstbc.modem.preamble import PREAMBLE_SYMBOLS
 
 
@@ -93,29 +94,28 @@ def _prefix_products(
     are (antennas + 1, symbol), and their last row is the sum of the others.
     """
     antennas = samples.shape[1]
-    count, width = len(samples) // symbol - 1, symbol * antennas
-    flat = samples.ravel()
-    products, energies = np.zeros(width, np.complex64), np.zeros(width, np.float32)
-    early_sums, late_sums = np.zeros(width, np.complex64), np.zeros(width, np.complex64)
+    count, width = (len(samples) - size - WIDTH) // symbol, symbol * antennas
+    flat, energies = samples.ravel(), aligned_zeros(whole_vectors(width))
+    products, early_sums, late_sums = aligned_zeros(6 * len(energies)).reshape(3, 2, -1)
     for s in range(count):
-        early, late = flat[s * width :], flat[s * width + size * antennas :]
-        for index in range(width):
-            a, b = early[index], late[index]
-            early_sums[index] += a
-            late_sums[index] += b
-            products[index] += b * a.conjugate()
-            energies[index] += energy(a) + energy(b)
+        for index in range(0, width, WIDTH):
+            early = load_complex(flat, (), s * width + index)
+            late = load_complex(flat, (), s * width + index + size * antennas)
+            add_pair(early_sums, (), index, early)
+            add_pair(late_sums, (), index, late)
+            add_pair(products, (), index, times_conjugate(late, early))
+            store(energies, index, load(energies, index) + power(early) + power(late))
     sums, powers = np.zeros((antennas + 1, symbol), np.complex128), np.zeros((antennas + 1, symbol))
     dc = np.zeros(antennas, np.complex64)
     for position in range(symbol):
         for antenna in range(antennas):
             index = position * antennas + antenna
-            a, b = early_sums[index], late_sums[index]
-            product = products[index] - b * a.conjugate() * (1 / count)
+            a, b = entry(early_sums, (), index), entry(late_sums, (), index)
+            product = entry(products, (), index) - b * a.conjugate() * (1 / count)
             # Rounding leaves a little of pure DC, which must not pass for a signal.
-            power = max(energies[index] - (energy(a) + energy(b)) / count, 1e-4 * energies[index])
+            varying = max(energies[index] - (energy(a) + energy(b)) / count, 1e-4 * energies[index])
             for row in (antenna, antennas):
                 sums[row, position] += product
-                powers[row, position] += power
+                powers[row, position] += varying
             dc[antenna] += a * (1 / (count * symbol))
     return sums, powers, dc

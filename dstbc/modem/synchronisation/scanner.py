@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dstbc.modem.layout import Burst
+from dstbc.modem.synchronisation.repetition import find_repetition
 from dstbc.modem.synchronisation.search import (
     CERTAIN,
     POSSIBLE,
     Preamble,
-    find_repetition,
     match_signs,
     search_stride,
     second_look,

@@ -3,7 +3,7 @@
 A carrier offset turns all subcarriers alike, and a clock error turns each in proportion to its
 number k. So pilot p, at the time t_p in symbols, is
 
-    z[p, k, antenna] = h[k, antenna] · exp(i·(φ_p + (step + slope·k)·t_p)) + noise,
+    z[p, antenna, k] = h[antenna, k] · exp(i·(φ_p + (step + slope·k)·t_p)) + noise,
 
 where φ_p is the oscillators' phase noise.
 """
@@ -12,9 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import WIDTH, aligned_empty, kernel, splat
 from dstbc.modem.layout import Burst
 from dstbc.modem.ofdm import apply_phase_ramps, energy, phasors, subcarrier
+from dstbc.modem.planes import (
+    load_complex,
+    load_pair,
+    plus,
+    store_complex,
+    store_pair,
+    times_conjugate,
+)
 
 _STILL = 0.7  # A channel is still if its mean keeps this share of the pilots' signal.
 
@@ -31,7 +39,7 @@ class Track(NamedTuple):
 
 
 def track_steady_pilots(symbols: np.ndarray, burst: Burst) -> Track:
-    """Fit the model to a burst, (length, carriers, antennas)."""
+    """Fit the model to a burst, (length, antennas, 2, carriers)."""
     times = np.arange(burst.length) - (burst.length - 1) / 2
     pilots = divided_pilots(symbols, burst.tracking, burst.pilots)
     wander, step, slope, coherence, whole = _fit(pilots, times[burst.tracking])
@@ -41,12 +49,15 @@ def track_steady_pilots(symbols: np.ndarray, burst: Burst) -> Track:
 
 @kernel
 def divided_pilots(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """symbols[positions] / sent[positions], (pilots, carriers, antennas), where |sent| is 1."""
-    pilots = np.empty((len(positions), *symbols.shape[1:]), np.complex64)
+    """symbols[positions] / sent[positions], (pilots, antennas, 2, carriers), where |sent| is 1."""
+    shape = (len(positions), *symbols.shape[1:])
+    pilots = aligned_empty(len(positions) * symbols[0].size).reshape(shape)
     for p, s in enumerate(positions):
-        for antenna in range(symbols.shape[2]):
-            for k in range(symbols.shape[1]):
-                pilots[p, k, antenna] = symbols[s, k, antenna] * sent[s, k].conjugate()
+        for k in range(0, symbols.shape[3], WIDTH):
+            known = load_complex(sent, (s,), k)
+            for antenna in range(symbols.shape[1]):
+                heard = load_pair(symbols, (s, antenna), k)
+                store_pair(pilots, (p, antenna), k, times_conjugate(heard, known))
     return pilots
 
 
@@ -55,8 +66,8 @@ def _fit(pilots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, floa
     """φ_p, which keeps no linear trend; step; slope; and the `Track`'s coherence and whole."""
     count = len(times)
     # Neighbouring pilots give a first guess that cannot wrap.
-    turns = np.empty((count - 1, pilots.shape[1]), np.complex128)
-    total = np.zeros(pilots.shape[1], np.complex128)
+    turns = np.empty((count - 1, pilots.shape[3]), np.complex128)
+    total = np.zeros(pilots.shape[3], np.complex128)
     for p in range(1, count):
         turns[p - 1] = correlate(pilots[p], pilots[p - 1])
         total += turns[p - 1]
@@ -73,7 +84,7 @@ def _fit(pilots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, floa
 
     # In still air, h is the pilots' mean, and each pilot is measured more closely against that.
     spread = times - times.sum() / count
-    aligned = apply_phase_ramps(pilots, -phases, -slope * times)
+    aligned = without_ramps(pilots, phases, slope * times)
     channel = _total(aligned)
     still = correlate(channel, channel).sum().real > _STILL * repeated * count**2
     if still:
@@ -87,7 +98,7 @@ def _fit(pilots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, floa
                 moment += weight * spread[p] * error
                 norm += weight * spread[p] ** 2
             slope += moment / norm
-            aligned = apply_phase_ramps(pilots, -phases, -slope * times)
+            aligned = without_ramps(pilots, phases, slope * times)
         # The slope has just moved, and with it the phase wherever the band's power is lopsided.
         for p in range(count):
             phases[p] += np.angle(correlate(aligned[p], channel).sum())
@@ -102,31 +113,42 @@ def _fit(pilots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, floa
 
 
 @kernel
+def without_ramps(pilots: np.ndarray, phases: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    aligned = pilots.copy()
+    apply_phase_ramps(aligned, -phases, -slopes)
+    return aligned
+
+
+@kernel
 def _total(pilots: np.ndarray) -> np.ndarray:
-    total = np.zeros_like(pilots[0])
-    for pilot in pilots:
-        total += pilot
-    return total
+    rows, total = pilots.reshape(len(pilots), -1), np.zeros(pilots[0].size, np.float32)
+    for p in range(len(rows)):
+        for index in range(len(total)):
+            total[index] += rows[p, index]
+    return total.reshape(pilots.shape[1:])
 
 
 @kernel
 def _coherence(pilots: np.ndarray) -> float:
     """The mean share of a subcarrier's pilot energy that is steady, beyond the 1/count of noise."""
     count, total = len(pilots), _total(pilots)
-    energies = np.full(pilots.shape[1], 1e-37)
-    for pilot in pilots:
-        energies += correlate(pilot, pilot).real
+    energies = np.full(pilots.shape[3], 1e-37)
+    for p in range(count):
+        energies += correlate(pilots[p], pilots[p]).real
     return ((correlate(total, total).real / energies).mean() - 1) / count
 
 
 @kernel
 def correlate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Σ over antennas of first · conj(second), (carriers,), for two (carriers, antennas)."""
-    products = np.zeros(len(first), np.complex128)
-    for antenna in range(first.shape[1]):
-        for k in range(len(first)):
-            products[k] += first[k, antenna] * second[k, antenna].conjugate()
-    return products
+    """Σ over antennas of first · conj(second), (carriers,), for two (antennas, 2, carriers)."""
+    products = np.empty(first.shape[2], np.complex64)
+    for k in range(0, len(products), WIDTH):
+        total = splat(0), splat(0)
+        for antenna in range(len(first)):
+            a, b = load_pair(first, (antenna,), k), load_pair(second, (antenna,), k)
+            total = plus(total, times_conjugate(a, b))
+        store_complex(products, (), k, total)
+    return products.astype(np.complex128)
 
 
 @kernel

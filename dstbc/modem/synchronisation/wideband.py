@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from dstbc.modem.front_end import clean_for_search
 from dstbc.modem.ofdm import Ofdm, squared
@@ -34,6 +33,8 @@ def sight_preambles(
     The strongest comes first, and faint images of it are left out. Only a `thorough`
     search removes interference, and looks where the link would wrap round the capture's edge.
     """
+    import scipy.fft  # Slow to import, and only a wide capture or a diagnosis needs it.
+
     size = scipy.fft.next_fast_len(math.ceil(len(samples) / ratio) + 2 * ofdm.symbol)
     usable = np.where(np.abs(samples) < 1e12, samples, 0)
     spectrum = scipy.fft.fft(usable, round(size * ratio), axis=0, norm="ortho")

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from dstbc import layered_code
-from dstbc.decoders.engine.lanes import LANES, load, multiply_add, store, where_less, work_space
+from dstbc.common import multiply_add, where_less
+from dstbc.decoders.engine.lanes import LANES, load, store, work_space
 from dstbc.decoders.methods import METHODS
 from dstbc.decoders.planning import ChannelInput, plan
 

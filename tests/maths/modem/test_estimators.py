@@ -7,6 +7,7 @@ from dstbc import Link
 from dstbc.modem.estimation.noise import pilot_noise, preamble_noise
 from dstbc.modem.estimation.smoothing import smooth
 from dstbc.modem.ofdm import AMPLITUDE
+from dstbc.modem.planes import as_complex
 from dstbc.modem.preamble import preamble
 from dstbc.modem.synchronisation.listener import Listener
 from support.transmission import gaussian
@@ -46,7 +47,7 @@ def test_timing_carrier_clock_and_noise(version, spacings, ppm, snr_db):
     assert heard.layout is layout
     assert pilot_noise(heard.pilots)[0] == pytest.approx(noise, rel=0.3)
     assert preamble_noise(heard.symbols, burst.signs)[0] == pytest.approx(noise, rel=0.3)
-    gains = heard.symbols[4:, :, 0] * symbols[4:].conj()
+    gains = as_complex(heard.symbols)[4:, 0] * symbols[4:].conj()
     assert np.var(gains, axis=0).mean() == pytest.approx(noise, rel=0.2)
 
 

@@ -9,10 +9,15 @@ from dstbc.modem.framing import Contents, link_framing
 from dstbc.modem.header import Header
 from dstbc.modem.layout import NO_PILOT
 from dstbc.modem.ofdm import Ofdm
+from dstbc.modem.planes import as_planes
 from support.transmission import gaussian
 
 both_formats = pytest.mark.parametrize("version", [1, 2])
-modulate, SUBCARRIERS = Ofdm().modulate, np.r_[-24:0, 1:25]
+SUBCARRIERS = np.r_[-24:0, 1:25]
+
+
+def modulate(symbols, frequency=0.0):
+    return Ofdm().modulate(as_planes(symbols.astype(np.complex64)), frequency)
 
 
 def llrs(bits):

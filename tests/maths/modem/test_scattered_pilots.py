@@ -7,6 +7,7 @@ from dstbc import Link
 from dstbc.modem.estimation import both_hops
 from dstbc.modem.estimation.channel_models import Comb, Model, wiener_filter
 from dstbc.modem.front_end import Repairs
+from dstbc.modem.planes import as_complex, as_planes
 from dstbc.modem.preamble import preamble
 from dstbc.modem.synchronisation import ReceivedBurst, divided_pilots
 from support.transmission import gaussian
@@ -44,13 +45,13 @@ def estimated(truth, seed=0):
             comb = (np.arange(48) - relay) % 6 == LAYOUT.combs[at]
             sent[at, :, relay] = BURST.pilots[at] * comb * 6**0.5
     symbols = np.einsum("skj,skja->ska", sent, truth) + gaussian(seed, BURST.length, 48, 4)
-    symbols = symbols.astype(np.complex64)
+    symbols = as_planes(np.ascontiguousarray(symbols.swapaxes(1, 2), np.complex64))
     pilots = divided_pilots(symbols, BURST.tracking, BURST.pilots)
     heard = ReceivedBurst(LAYOUT, 0, symbols, pilots, 0.0, 0.0, 1.0, True, Repairs())
     found = both_hops(LINK.network, heard)
     # The estimator scales the data and the channel alike.
-    scale = found.slots[0, 0, 0] / symbols[BURST.slots[0, 0], 0]
-    return found, found.channel / scale
+    scale = found.slots[0, 0, :, 0, 0] / symbols[BURST.slots[0, 0], :, 0, 0]
+    return found, np.moveaxis(as_complex(found.gains)[:, 0], -1, 1) / scale
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,7 @@ def test_the_error_is_a_small_part_of_the_noise(doppler_hz, taps, snr, most):
 
 def test_still_air_gives_one_channel_for_the_frame_and_the_delays():
     found, channel = estimated(network(1, 0, taps=1) * 10)
-    assert (channel.shape, found.doppler) == ((48, 6, 4), 0)
+    assert (channel.shape, found.doppler) == ((1, 48, 6, 4), 0)
     assert found.delays == pytest.approx([0, -4, 2, 5, -1, 3], abs=0.2)
 
 
@@ -84,4 +85,4 @@ def test_a_filter_stays_small_with_few_relays(relays, point_to_point):
     """Making one takes the cube of its pilots, and a live receiver has to wait for that."""
     link = Link(design="scalar", relays=relays, group_size=1, point_to_point=point_to_point)
     made = wiener_filter(Comb(link.layout, 0), Model(width=4, doppler=5, walk=2, tails=1))
-    assert made.basis.shape[1] < 400
+    assert len(made.basis) < 400
