@@ -9,7 +9,8 @@ from zlib import crc32
 
 import numba
 import numba.extending
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.environment import Environment
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,11 +43,26 @@ def bare_kernel(function: Function) -> Function:
     return compiled
 
 
+class _WithoutImports(CompileResultCacheImpl):
+    """Leaves out the empty environments of a kernel's callees.
+
+    Loading one imports the module that it came from, and for Numba's own that brings in SciPy.
+    """
+
+    def reduce(self, result: Any) -> tuple[Any, ...]:
+        *fields, callees = super().reduce(result)
+        if isinstance(callees, tuple) and all(isinstance(each, Environment) for each in callees):
+            callees = tuple(each for each in callees if each.consts)
+        return *fields, callees
+
+
 class _QuickCache(FunctionCache):
     """Loads machine code without Numba's compiler, which is slow to import.
 
     Of all that `FunctionCache` sets up, a loaded kernel needs only the memory allocator.
     """
+
+    _impl_class = _WithoutImports
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)

@@ -71,11 +71,11 @@ def _block_burst(
     pilots = max(8, 2 * _ceil(body, 24))
     length = PREAMBLE_SYMBOLS + body + pilots
     tracking = PREAMBLE_SYMBOLS + np.arange(pilots) * (body + pilots - 1) // (pilots - 1)
-    others = np.setdiff1d(np.arange(PREAMBLE_SYMBOLS, length), tracking)
+    others = np.delete(np.arange(length), tracking)[PREAMBLE_SYMBOLS:]
     starts = slots * np.arange(1, 4) // 4 + relays * np.arange(3)
-    groups = others[starts[:, None] + np.arange(relays)]
-    data = np.setdiff1d(others, groups).reshape(rounds, each)
-    return Burst(format, label, length, data, tracking), groups
+    groups = starts[:, None] + np.arange(relays)
+    data = np.delete(others, groups.ravel()).reshape(rounds, each)
+    return Burst(format, label, length, data, tracking), others[groups]
 
 
 def _scattered_plan(code: Code, format: FrameFormat) -> FrameLayout:

@@ -60,7 +60,17 @@ def _without_tracebacks(command: Callable[..., Any]) -> Callable[..., None]:
     return guarded
 
 
+def _import_library() -> None:
+    """Imports make no garbage, and looking for it takes a tenth of their time."""
+    if "dstbc_blocks" not in sys.modules:
+        gc.disable()
+        importlib.import_module("dstbc_blocks")
+        gc.freeze()
+        gc.enable()
+
+
 def _exit_status(command: Callable[..., Any], options: dict[str, Any]) -> int:
+    _import_library()
     from dstbc import InputError
     from dstbc_blocks import StreamError
     from dstbc_tools.compiling import announce_compiling

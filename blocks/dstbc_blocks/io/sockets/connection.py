@@ -7,7 +7,6 @@ import weakref
 from collections.abc import Callable
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from dstbc_blocks.io.ports import log
 from dstbc_blocks.io.sockets.endpoints import attach, socket_file
@@ -95,6 +94,8 @@ class Connection:
 
     def update_peers(self) -> None:
         """Take note of who has come and gone."""
+        from zmq.utils.monitor import parse_monitor_message  # It brings asyncio, which is slow.
+
         while int(self._monitor.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
             event = parse_monitor_message(self._monitor.recv_multipart())
             kind, descriptor = event["event"], int(event["value"])
