@@ -1,5 +1,6 @@
 """The destination."""
 
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,7 +40,8 @@ class Decoder(Block):
     ) -> None:
         self._destination = Destination(link, keep_symbols, detector)
         self._listener = Listener(link.heard_layouts, "cooperation", link.antennas)
-        self._received = 0
+        self._received = self._origin = 0
+        self._starts = range(-sys.maxsize, sys.maxsize)
         self._repairs = RepairLog()
 
     @property
@@ -54,14 +56,25 @@ class Decoder(Block):
     def finish(self) -> list[Frame]:
         return self._decode(self._listener.last_bursts())
 
+    def _confine(self, origin: int, starts: range) -> None:
+        """Take a stream from its sample `origin` on, and decode only bursts with these `starts`."""
+        self._received = self._origin = origin
+        self._starts = starts
+
+    @property
+    def _searched(self) -> int:
+        """No burst is left to find before this sample."""
+        return self._origin + self._listener.searched
+
     def _decode(self, bursts: Iterator[tuple[int, ReceivedBurst]]) -> list[Frame]:
-        return [self._frame(start, heard) for start, heard in bursts]
+        placed = ((self._origin + start, heard) for start, heard in bursts)
+        return [self._frame(start, heard) for start, heard in placed if start in self._starts]
 
     def _frame(self, start: int, heard: ReceivedBurst) -> Frame:
         frame = self._destination.receive(heard, start, self._received)
         if frame.status in _DAMAGED and (attempt := self._listener.second_attempt()):
             start, repaired = attempt
-            second = self._destination.receive(repaired, start, self._received)
+            second = self._destination.receive(repaired, self._origin + start, self._received)
             # A dying relay looks like a step in gain, and the code's own spectrum like a faint
             # tone. Only the CRC can tell.
             if second.status not in _DAMAGED:

@@ -23,6 +23,7 @@ from dstbc.sweeps.rules import StopRules
 from dstbc.sweeps.sweep import RESULT_SUFFIXES, Sweep
 from dstbc.sweeps.tables import CurveTable, csv_text, curve_table
 from dstbc.sweeps.weighted import WeightedErrors
+from dstbc.sweeps.workers import available_cores
 
 __all__ = [
     "PLOT_SUFFIXES",
@@ -36,6 +37,7 @@ __all__ = [
     "StopRules",
     "Sweep",
     "WeightedErrors",
+    "available_cores",
     "completed",
     "count_errors",
     "csv_text",

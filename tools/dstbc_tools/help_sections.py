@@ -6,7 +6,8 @@ import click
 SECTIONS = {
     "What to measure": """compare level baseline source-share fading positions path-loss-exponent
         estimation-error pilots importance-sampling fec-code fades groups max-nodes""",
-    "Stop rules and workers": "min-errors max-codewords max-frames time-limit workers scheduler",
+    "Stop rules": "min-errors max-codewords max-frames time-limit",
+    "Workers": "workers scheduler",
     "The code": "preset config design relays group-size layers pam code",
     "The network": "antennas point-to-point decoder power-db power-model failed seed",
     "The frames": "fec frame-format fft-size prefix frame-ms turnaround sample-rate",

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 from dstbc import Link
+from dstbc.common import whole_number
 from dstbc.modem import Frame
+from dstbc.sweeps import available_cores
 from dstbc_blocks.decoder import Decoder
 from dstbc_blocks.diagnosis import Examiner
 from dstbc_blocks.io import (
@@ -22,6 +24,7 @@ from dstbc_blocks.io import (
     stored_link,
 )
 from dstbc_blocks.runtime.loop import Inlet, drive, never
+from dstbc_blocks.runtime.parallel_decoder import USUAL_WORKERS, ParallelDecoder, is_worth_sharing
 from dstbc_blocks.transfer import (
     OnTransmission,
     Report,
@@ -62,22 +65,25 @@ class Receiver:
         self._tally = Tally(link.code.relays, link.sample_rate)
         self._times: list[float] = []  # Of the first chunk and the latest.
 
-    def run(self, decoder: Decoder, stop: Stop, until: Callable[[], bool]) -> None:
+    def run(
+        self, decoder: Decoder | ParallelDecoder, stop: Stop, until: Callable[[], bool]
+    ) -> None:
         def watch() -> bool:
             if not self._inlet.position:
                 self._times = [time.monotonic()]
             self._on_progress(self._inlet.position)
             return until()
 
+        lag = decoder.lag if isinstance(decoder, ParallelDecoder) else 0
         self._examiner = Examiner(
-            self._reader, self._link, "cooperation", decoder._repairs, self._simulated
+            self._reader, self._link, "cooperation", decoder._repairs, self._simulated, lag
         )
         drive(decoder, [self._inlet], [self], stop, watch)
 
     def send(self, chunk: list[Frame], marks: Sequence[Mark]) -> None:
         for frame in chunk:
             self._tally.add(frame)
-            self._examiner.add(frame)
+            self._examiner.add(frame, self._inlet.position)
             self._transmissions.add(frame)
             self._on_frame(frame)
         self._times[1:] = [time.monotonic()]
@@ -88,7 +94,7 @@ class Receiver:
     def drain(self, timeout: float) -> bool:
         return self._transmissions.output.drain(timeout)
 
-    def report(self, decoder: Decoder, stop: Stop) -> Report:
+    def report(self, decoder: Decoder | ParallelDecoder, stop: Stop) -> Report:
         account = self._transmissions.fields()
         ends = (None, account["size"])
         holes = any(start and stop not in ends for start, stop in account["lost_ranges"])
@@ -118,6 +124,7 @@ def receive(
     keep_listening: bool = False,
     join_late: bool = False,
     on_transmission: OnTransmission = ignore,
+    workers: int | None = 1,
 ) -> Report:
     """Decode IQ, and write the bytes of each good frame at their own offset.
 
@@ -139,6 +146,8 @@ def receive(
         join_late: start the output at the first frame heard, with no zeros for what came before.
             Without it, a first frame more than 64 MiB into its transmission is refused.
         on_transmission: called with a TransmissionReport when one ends, gives way or is filled.
+        workers: how many forked processes may share a long file, on Linux. None is one for each
+            core, up to four.
 
     >>> import tempfile
     >>> from dstbc_blocks import Flowgraph
@@ -154,7 +163,10 @@ def receive(
         if link is None:
             stored = source.info.link if isinstance(source, Reader) else stored_link(source)
             link = Link.from_dict(stored) if stored else Link()
-        decoder = Decoder(link, keep_symbols)
+        decoder: Decoder | ParallelDecoder = Decoder(link, keep_symbols)
+        if workers is None:
+            workers = min(available_cores(), USUAL_WORKERS)
+        workers = whole_number("workers", workers, 1, 64)
         if isinstance(source, Reader):
             source = at_rate(source, link.sample_rate)
         else:
@@ -165,6 +177,8 @@ def receive(
         stop = stack.enter_context(Stop())
         output = open_output(target, link, stop, pdu_output, keep_listening)
         transmissions = stack.enter_context(Transmissions(output, join_late, on_transmission))
+        if workers > 1 and is_worth_sharing(source, link):
+            decoder = stack.enter_context(closing(ParallelDecoder(link, keep_symbols, workers)))
         may_end_early = is_live(source) and not keep_listening
 
         def done() -> bool:

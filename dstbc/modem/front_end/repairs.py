@@ -41,6 +41,14 @@ class RepairLog:
     def add(self, repairs: Repairs) -> None:
         self.bursts += 1
         if any(repairs):
-            made: dict[str, Any] = {name: each for name, each in repairs._asdict().items() if each}
-            self.counts.update(made.keys())
-            self.latest = self.latest._replace(**made)
+            self.counts.update(self._note(repairs))
+
+    def merge(self, later: "RepairLog") -> None:
+        self.bursts += later.bursts
+        self.counts += later.counts
+        self._note(later.latest)
+
+    def _note(self, repairs: Repairs) -> list[str]:
+        made: dict[str, Any] = {name: each for name, each in repairs._asdict().items() if each}
+        self.latest = self.latest._replace(**made)
+        return list(made)

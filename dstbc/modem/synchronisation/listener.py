@@ -54,6 +54,11 @@ class Listener:
         self._found: Preamble | None = None  # While the rest of its burst is awaited.
         self._latest: _Cut | None = None
 
+    @property
+    def searched(self) -> int:
+        """No burst is left to find before this position, and no earlier sample is needed."""
+        return self._scanner.position - self._history
+
     def bursts(self, chunk: np.ndarray) -> Iterator[tuple[int, ReceivedBurst]]:
         """Take a chunk, and yield the start and the reception of each burst that is now whole."""
         stream, scanner = self.backlog, self._scanner
@@ -83,7 +88,7 @@ class Listener:
             else:
                 scanner.pass_over()
         self._latest = None
-        stream.release(scanner.position - self._history)
+        stream.release(self.searched)
 
     def last_bursts(self) -> Iterator[tuple[int, ReceivedBurst]]:
         """Yield the bursts that the end of the stream has left open, completed with zeros."""

@@ -45,6 +45,11 @@ from dstbc_tools.options import (
     is_flag=True,
     help="In place of --out, show the level, SNR and error rates of `encode --test-pattern`.",
 )
+@click.option(
+    "--workers",
+    type=int,
+    help="Processes that share a long file.  [default: one for each core, up to 4]",
+)
 @frame_options
 @json_option
 @link_options()
@@ -58,6 +63,7 @@ def decode(
     keep_listening: bool,
     join_late: bool,
     test_pattern: bool,
+    workers: int | None,
     live: bool,
     frame_lines: Path | None,
     as_json: bool,
@@ -119,6 +125,7 @@ def decode(
                 pdu_output=pdu_writing,
                 keep_listening=keep_listening or test_pattern,
                 join_late=join_late,
+                workers=workers,
                 on_transmission=print_transmission if keep_listening else lambda _: None,
             )
     if report.samples:
