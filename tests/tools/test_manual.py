@@ -59,8 +59,8 @@ def shell(dstbc, stem, request, tmp_path):
         if words[0] == "sh":
             return run_script(words, stem)
         assert words[0] == "dstbc"
-        if words[1] == "reproduce":
-            words.append("--quick")
+        if words == ["dstbc", "reproduce"]:  # test_ber_command.py runs it, and checks its findings.
+            return 0
         if not (on_radios or words[-1] == "&" or "--tap" in words):
             result = dstbc(*words[1:])
             print(result.err)

@@ -20,19 +20,8 @@ from support.commands import Running, random_file, size_of, wait_until
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds nodes by name")
 
 PROMPTLY = 15  # Seconds
-ENDLESS = [
-    "run",
-    "--in",
-    "/dev/zero",
-    "--relays",
-    2,
-    "--group-size",
-    1,
-    "--antennas",
-    2,
-    "--power-db",
-    45,
-]
+SMALL_LINK = ["--relays", 2, "--group-size", 1, "--antennas", 2, "--power-db", 45]
+ENDLESS = ["run", "--in", "/dev/zero", *SMALL_LINK]
 
 
 def assert_valid(folder, count):
@@ -130,7 +119,7 @@ def test_a_stalled_consumer_holds_the_source_back_and_loses_nothing(tmp_path):
     sent = random_file(tmp_path / "in", 300_000)
     with (
         sent.open("rb") as shared,
-        Running("run", "--in", "-", "--out", "-", *ENDLESS[3:], stdin=shared) as network,
+        Running("run", "--in", "-", "--out", "-", *SMALL_LINK, stdin=shared) as network,
     ):
         assert settled(lambda: os.lseek(shared.fileno(), 0, os.SEEK_CUR)) < 200_000
         result = network.finish()
@@ -239,9 +228,12 @@ def test_a_read_only_install_compiles_once_into_the_users_cache(tmp_path):
     for module in list((tmp_path / "site").rglob("__init__.py")):
         module.with_name("__pycache__").touch()
 
+    (tmp_path / "in.cf32").write_bytes(bytes(800))
+
     def errors(cache):
         env = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": cache}
-        with Running("encode", "--in", "-", "--out", "-", env=env, cwd=tmp_path) as node:
+        resampling = ["convert", "in.cf32", "-", "--sample-rate", "1M", "--resample", "2M"]
+        with Running(*resampling, env=env, cwd=tmp_path) as node:
             result = node.finish()
         assert result.status == 0
         assert result.out

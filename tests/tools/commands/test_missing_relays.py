@@ -102,7 +102,7 @@ def test_lone_hops_go_on_without_a_relay_and_take_it_back_in_step(tmp_path):
 
 
 def test_a_flowgraph_goes_on_without_a_frozen_relay(tmp_path):
-    command = f"run --in - {DECODED} {LINK}".split()
+    command = f"run --in - --relay-timeout 2 {DECODED} {LINK}".split()
     with Running(*command, cwd=tmp_path, stdin=subprocess.PIPE) as network:
         traffic = Traffic(network, tmp_path)
         traffic.until_heard(0, 1)
