@@ -1,5 +1,7 @@
 """Conjugate-linear orthogonal designs: the blocks W that the layered codes are made of."""
 
+from functools import reduce
+
 import numpy as np
 
 from dstbc.codes.code import Code
@@ -12,10 +14,7 @@ FLIP = np.array([[1.0, 0.0], [0.0, -1.0]])
 
 
 def kron(*factors: np.ndarray) -> np.ndarray:
-    product = np.ones((1, 1))
-    for factor in factors:
-        product = np.kron(product, factor)
-    return product
+    return reduce(np.kron, factors, np.ones((1, 1)))
 
 
 def qam_vectors(slots: int) -> np.ndarray:

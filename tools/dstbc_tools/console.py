@@ -70,7 +70,7 @@ def complain(message: object) -> None:
 
 def counted(count: int, noun: str) -> str:
     """Write "1 frame" or "1,200 frames"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def to_json(document: Any, indent: int | None = None) -> str:

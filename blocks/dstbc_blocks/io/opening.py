@@ -178,11 +178,11 @@ def open_writer(
     return writer
 
 
-def open_link(endpoint: str, info: StreamInfo, realtime: bool = False) -> Reader:
+def open_link(endpoint: str, info: StreamInfo) -> Reader:
     """Connect to one of our own writers, which sends `info` and waits until all of it is taken."""
     reader = SocketReader(endpoint, CF32, info.channels, patience=None, sender_waits=True)
     reader.info = _overridden(reader.info, info.sample_rate, None)
-    return Paced(reader) if realtime else reader
+    return reader
 
 
 def open_tap(endpoint: str, info: StreamInfo, tags: bool = False) -> Writer:

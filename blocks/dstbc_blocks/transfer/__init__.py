@@ -14,12 +14,14 @@ from dstbc_blocks.transfer.pattern import (
 )
 from dstbc_blocks.transfer.payload import Payload, check_readable, payload_files
 from dstbc_blocks.transfer.report import RelayReport, Report, TransmissionReport
+from dstbc_blocks.transfer.sinks import LazyFile
 from dstbc_blocks.transfer.source import Source, expected_samples
 from dstbc_blocks.transfer.tally import Tally
 from dstbc_blocks.transfer.transmissions import OnTransmission, Transmissions
 
 __all__ = [
     "KNOWN_TRANSMISSION",
+    "LazyFile",
     "MessageOutput",
     "OnTransmission",
     "Output",

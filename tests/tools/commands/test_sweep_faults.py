@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,18 +13,11 @@ import psutil
 import pytest
 
 from dstbc import Link, Sweep
+from support.commands import wait_until
 
 COMMAND = ["ber", "--relays=2", "--group-size=1", "--layers=1", "--antennas=1", "--power-db=20,50"]
 LINK = Link(relays=2, group_size=1, layers=1, antennas=1, decoder="pic-sic")
 CODEWORDS = 4_000_000
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return found
 
 
 def has_ended(process):
@@ -58,7 +50,7 @@ def test_a_fault_keeps_the_work_and_leaves_no_process(dstbc, fault, status, mess
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        (saved,) = wait_for(lambda: [p for p in Path("cache").rglob("sweep-*") if codewords(p)])
+        (saved,) = wait_until(lambda: [p for p in Path("cache").rglob("sweep-*") if codewords(p)])
         workers = psutil.Process(process.pid).children()
         if fault == "ctrl-c":
             os.killpg(process.pid, signal.SIGINT)
@@ -72,7 +64,7 @@ def test_a_fault_keeps_the_work_and_leaves_no_process(dstbc, fault, status, mess
     assert process.returncode == status
     assert message in err
     assert "Traceback" not in err
-    wait_for(lambda: all(map(has_ended, workers)))
+    wait_until(lambda: all(map(has_ended, workers)))
     before = codewords(saved)
     assert "Resuming" in dstbc(*endless, "--time-limit", 0.01).err
     assert codewords(saved) >= before > 0
@@ -97,7 +89,7 @@ def test_killing_a_dask_worker_changes_no_number(dstbc):
                 under_way = cluster.scheduler.n_tasks > 12
                 return under_way and [name for name in pids if workers[name].processing]
 
-            killed.append(wait_for(busy)[0])
+            killed.append(wait_until(busy)[0])
             os.kill(pids[killed[0]], signal.SIGKILL)
 
         killer = threading.Thread(target=kill_a_busy_worker, daemon=True)

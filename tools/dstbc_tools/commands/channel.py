@@ -7,6 +7,7 @@ import click
 from dstbc_tools.console import json_option
 from dstbc_tools.options import (
     ImpairmentSettings,
+    LibraryOption,
     LinkSettings,
     impairment_options,
     input_options,
@@ -31,6 +32,7 @@ from dstbc_tools.options import (
 @click.option(
     "--index",
     "indices",
+    cls=LibraryOption,
     type=int,
     multiple=True,
     metavar="J",

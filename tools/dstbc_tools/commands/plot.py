@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,8 +15,6 @@ from dstbc_tools.options import LinkSettings, link_options, plot_options
 if TYPE_CHECKING:
     from dstbc import Link
     from dstbc_blocks import Reader
-
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 @click.command()
@@ -46,7 +43,8 @@ def plot(
     For a destination's recording, or any capture given with link options, the picture also shows
     the frames, the constellation and the relays' strengths.
     """
-    from dstbc.common import check_suffix, write_whole
+    from dstbc.common import check_suffix
+    from dstbc.sweeps import PLOT_SUFFIXES, save_figure
     from dstbc_blocks import plot_capture
     from dstbc_blocks.io import check_targets, is_file_name
     from dstbc_tools.reports import Watcher
@@ -54,7 +52,7 @@ def plot(
     if out is None:
         unnamed = sources[0] == "-" or not is_file_name(sources[0])
         out = Path(f"{'capture' if unnamed else Path(sources[0]).stem}.png")
-    check_suffix(out, _PICTURES)
+    check_suffix(out, PLOT_SUFFIXES)
     reader, link = _open_capture(sources, settings, reading)
     with reader, Watcher(reader.info.samples) as watcher:
         check_targets([out], [*reader.paths, *settings.files])
@@ -62,12 +60,10 @@ def plot(
         figure = plot_capture(
             reader, link, frequency_offset=offset, bins=bins, on_progress=watcher.on_progress
         )
-    picture = io.BytesIO()
     with warnings.catch_warnings():
         # A file's name may have letters that the font lacks; they are drawn as boxes.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(picture, format=out.suffix[1:].lower(), dpi=130)
-    write_whole(out, picture.getvalue())
+        save_figure(figure, out, dpi=130)
     say(f"Wrote {out}.")
 
 

@@ -25,6 +25,14 @@ class LibraryOption(click.Option):
         super().__init__(*flags, **details)
         self._library_default, self._library_choices = library_default, library_choices
 
+    def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
+        try:
+            return super().type_cast_value(ctx, value)
+        except click.BadParameter as error:
+            if self.multiple and any("," in str(each) for each in value):
+                error.message += f" Give {self.opts[0]} once for each value, with no commas."
+            raise
+
     def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
         shown = copy.copy(self)
         if self._library_choices:

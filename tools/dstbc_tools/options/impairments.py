@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dstbc_tools.options.link import add_options, take_given
+from dstbc_tools.options.link import add_options, option, take_given
 from dstbc_tools.options.streams import Command
 
 if TYPE_CHECKING:
@@ -40,37 +40,33 @@ def _outage(text: str) -> tuple[int, float, float]:
         ) from None
 
 
-def _option(kind: Any, metavar: str, text: str, **more: Any) -> dict[str, Any]:
-    return {"type": kind, "metavar": metavar, "help": text, **more}
-
-
 _OPTIONS = {
-    "carrier_offset": _option(float, "SPACINGS", "Each node's carrier is off by up to ± this."),
-    "clock_ppm": _option(float, "PPM", "Each node's sample clock is off by up to ± this."),
-    "relay_delay": _option(float, "SAMPLES", "The relays arrive up to this far apart."),
-    "taps": _option(int, "N", "Rayleigh multipath taps on every link."),
-    "profile": _option(
+    "carrier_offset": option(float, "SPACINGS", "Each node's carrier is off by up to ± this."),
+    "clock_ppm": option(float, "PPM", "Each node's sample clock is off by up to ± this."),
+    "relay_delay": option(float, "SAMPLES", "The relays arrive up to this far apart."),
+    "taps": option(int, "N", "Rayleigh multipath taps on every link."),
+    "profile": option(
         _or_off(str), "EPA|EVA|ETU|off", "3GPP's pedestrian, vehicular or urban echoes, for --taps."
     ),
-    "rician_factor": _option(
+    "rician_factor": option(
         float, "K", "Power of a line of sight over the echoes'; 0 is Rayleigh."
     ),
-    "dc_db": _option(_or_off(float), "DB|off", "Each receiver's DC, relative to its signal."),
-    "adc_bits": _option(_or_off(int), "BITS|off", "Each receiver's quantisation."),
-    "iq_image_db": _option(_or_off(float), "DB|off", "Each radio's image from IQ imbalance."),
-    "amplifier_backoff_db": _option(
+    "dc_db": option(_or_off(float), "DB|off", "Each receiver's DC, relative to its signal."),
+    "adc_bits": option(_or_off(int), "BITS|off", "Each receiver's quantisation."),
+    "iq_image_db": option(_or_off(float), "DB|off", "Each radio's image from IQ imbalance."),
+    "amplifier_backoff_db": option(
         _or_off(float), "DB|off", "Each amplifier saturates this far above its nominal power."
     ),
-    "doppler_hz": _option(float, "HZ", "Largest Doppler shift of the fading."),
-    "phase_noise_hz": _option(float, "HZ", "Linewidth of each oscillator."),
-    "first_hop_loss_db": _option(_losses, "DB,DB,...", "Path loss from the source to each relay."),
-    "second_hop_loss_db": _option(
+    "doppler_hz": option(float, "HZ", "Largest Doppler shift of the fading."),
+    "phase_noise_hz": option(float, "HZ", "Linewidth of each oscillator."),
+    "first_hop_loss_db": option(_losses, "DB,DB,...", "Path loss from the source to each relay."),
+    "second_hop_loss_db": option(
         _losses, "DB,DB,...", "Path loss from each relay to the destination."
     ),
-    "direct_path_db": _option(
+    "direct_path_db": option(
         _or_off(float), "DB|off", "Gain of a direct path from source to destination."
     ),
-    "outage": _option(
+    "outage": option(
         _outage,
         "J:START[:END]",
         "Relay J is off the air between these seconds of the stream. Repeatable.",
@@ -86,10 +82,6 @@ class ImpairmentSettings:
     preset: str | None
     changes: Mapping[str, Any]
     default: str
-
-    @property
-    def given(self) -> bool:
-        return bool(self.preset or self.changes)
 
     def impairments(self) -> Impairments:
         from dstbc import Impairments

@@ -24,13 +24,13 @@ def _listed(module: str, name: str) -> Callable[[], Any]:
     return lambda: getattr(importlib.import_module(module), name)
 
 
-def _option(kind: Any, metavar: str | None, text: str, **more: Any) -> dict[str, Any]:
+def option(kind: Any, metavar: str | None, text: str, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": metavar, "help": text, **more}
 
 
 def _one_of(kind: type, module: str, name: str, text: str) -> dict[str, Any]:
     """An option whose choices the library lists, and checks."""
-    return _option(kind, None, text, library_choices=_listed(module, name))
+    return option(kind, None, text, library_choices=_listed(module, name))
 
 
 # No option has a default here: one that is left out must not override a preset or a recording.
@@ -38,14 +38,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "preset": _one_of(
         str, "dstbc.link", "PRESETS", "The code and antennas of one of the paper's figures."
     ),
-    "config": _option(_FILE, None, "A TOML file of link options. Flags override it."),
-    "design": _option(str, "NAME", "A named code; `dstbc code --list` shows them."),
-    "relays": _option(int, "N", "Number of relays."),
-    "group_size": _option(int, "LAMBDA", "Real symbols that are decoded together."),
-    "layers": _option(int, "N", "Layers in a codeword."),
-    "pam": _option(int, "M", "Levels of each real symbol: 2, 4, 8, ..."),
-    "code": _option(_FILE, None, "Your own code, in place of --design and its sizes."),
-    "antennas": _option(int, "N", "Antennas at the destination."),
+    "config": option(_FILE, None, "A TOML file of link options. Flags override it."),
+    "design": option(str, "NAME", "A named code; `dstbc code --list` shows them."),
+    "relays": option(int, "N", "Number of relays."),
+    "group_size": option(int, "LAMBDA", "Real symbols that are decoded together."),
+    "layers": option(int, "N", "Layers in a codeword."),
+    "pam": option(int, "M", "Levels of each real symbol: 2, 4, 8, ..."),
+    "code": option(_FILE, None, "Your own code, in place of --design and its sizes."),
+    "antennas": option(int, "N", "Antennas at the destination."),
     "point_to_point": {
         "is_flag": True,
         "default": None,
@@ -53,23 +53,23 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "decoder": _one_of(str, "dstbc", "DECODERS", "How the destination separates the symbols."),
     "fec": _one_of(str, "dstbc.modem", "FEC_RATES", "Rate of the error-correcting code."),
-    "power_db": _option(float, "DB", "The network's power over the noise, 10·log10(P)."),
+    "power_db": option(float, "DB", "The network's power over the noise, 10·log10(P)."),
     "power_model": _one_of(
         str,
         "dstbc.network",
         "POWER_MODELS",
         "Spend all of P, or follow the paper's equation as printed.",
     ),
-    "failed": _option(int, "J", "Switch off relay J, counted from 0. Repeatable.", multiple=True),
+    "failed": option(int, "J", "Switch off relay J, counted from 0. Repeatable.", multiple=True),
     "frame_format": _one_of(
         int, "dstbc.modem", "FORMATS", "What a source sends. Receivers recognise either."
     ),
     "fft_size": _one_of(int, "dstbc.modem", "FFT_SIZES", "Samples in an OFDM symbol."),
-    "prefix": _option(int, "SAMPLES", "The cyclic prefix; by default a quarter of the FFT."),
-    "frame_ms": _option(float, "MS", "Shorten the frames to at most this many milliseconds."),
-    "turnaround": _option(int, "SYMBOLS", "Silent OFDM symbols between the two phases."),
-    "sample_rate": _option(HERTZ, "HZ", "Samples a second."),
-    "seed": _option(int, "N", "Seed of the channels and noise."),
+    "prefix": option(int, "SAMPLES", "The cyclic prefix; by default a quarter of the FFT."),
+    "frame_ms": option(float, "MS", "Shorten the frames to at most this many milliseconds."),
+    "turnaround": option(int, "SYMBOLS", "Silent OFDM symbols between the two phases."),
+    "sample_rate": option(HERTZ, "HZ", "Samples a second."),
+    "seed": option(int, "N", "Seed of the channels and noise."),
 }
 _CODE_FIELDS = ("design", "relays", "group_size", "layers", "pam")
 

@@ -1,7 +1,5 @@
 """Following a stream as it runs: a progress line, a live view of its frames, and JSON lines."""
 
-import io
-import os
 import time
 from collections import deque
 from pathlib import Path
@@ -15,8 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from dstbc.modem import Frame
-from dstbc_blocks.io.files import write_failure
-from dstbc_blocks.transfer import PatternMeter
+from dstbc_blocks.transfer import LazyFile, PatternMeter
 from dstbc_tools.console import console, counted, say, to_json
 
 _REDRAW, _LOG_LINE = 0.1, 10.0  # Seconds between updates on a terminal, and elsewhere.
@@ -46,8 +43,7 @@ class Watcher:
         self._interval = _METER_LINE if meter else _LOG_LINE
         self._losses: deque[bool] = deque(maxlen=_RECENT)
         self._bit_error_rates: deque[float] = deque(maxlen=_ROWS)
-        self._lines_path = lines
-        self._lines: io.FileIO | None = None
+        self._lines = LazyFile(lambda: lines) if lines else None
         self._display = Live(console=console, auto_refresh=False, transient=not live)
         self._latest: deque[Frame] = deque(maxlen=_ROWS)
         self._samples = self._good = self._bad = 0
@@ -59,8 +55,9 @@ class Watcher:
         self._losses.extend(True for _ in range(min(self._missed_before(frame), _RECENT)))
         self._losses.append(not frame.ok)
         self._latest.append(frame)
-        if self._lines_path:
-            self._write_line(to_json(frame.measurements()) + "\n")
+        if self._lines:
+            with self._lines.opened() as file:
+                file.write(f"{to_json(frame.measurements())}\n".encode())
         if self._live and not console.is_terminal:
             cells = zip((*_COLUMNS, *_LINE_ONLY), _cells(frame), strict=True)
             say("  ".join(f"{name} {cell}" for name, cell in cells))
@@ -85,8 +82,9 @@ class Watcher:
             self._display.start()
             self._display.update(self._picture())
             self._display.stop()
-        if self._lines_path and kind is None:
-            self._write_line("")  # No frames make an empty file, not a stale one.
+        if self._lines and kind is None:
+            with self._lines.opened():  # No frames make an empty file, not a stale one.
+                pass
         if self._lines:
             self._lines.close()
 
@@ -113,14 +111,6 @@ class Watcher:
         text = f"level {frame.level_db:.1f} dBFS, SNR {frame.snr_db:.1f} dB, {lost}"
         rates = self._bit_error_rates
         return f"{text}, raw BER {fmean(rates):.1e}" if rates else text
-
-    def _write_line(self, line: str) -> None:
-        path = str(self._lines_path)
-        try:
-            self._lines = self._lines or io.FileIO(os.dup(1) if path == "-" else path, "w")
-            self._lines.write(line.encode())
-        except OSError as error:
-            raise write_failure("standard output" if path == "-" else path, error) from None
 
     def _summary(self) -> str:
         rate = self._samples / max(time.monotonic() - self._started, 1e-9)

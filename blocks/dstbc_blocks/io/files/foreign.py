@@ -14,7 +14,7 @@ _NOT_IQ = "Name a capture"
 
 class _Foreign(NamedTuple):
     what: str
-    signature: bytes | None  # A pattern for its first bytes, too long for samples to match.
+    signature: bytes  # A pattern for its first bytes, too long for samples to match.
     suffixes: str  # For those that have no sure signature.
     cure: str
 
@@ -70,7 +70,7 @@ _FOREIGN = (
 def refuse_foreign(name: str, head: bytes, suffix: str = "") -> None:
     """Raise if the extension or the first bytes show a kind of file that we cannot read."""
     by_suffix = [each for each in _FOREIGN if suffix in each.suffixes.split()]
-    by_content = [e for e in _FOREIGN if e.signature and re.match(e.signature, head, re.DOTALL)]
+    by_content = [each for each in _FOREIGN if re.match(each.signature, head, re.DOTALL)]
     # The extension tells more than the signature of a zip archive, which many formats are.
     for each in by_suffix + by_content if head.startswith(b"PK") else by_content + by_suffix:
         raise InputError(f"{name} is {each.what}; dstbc does not read that. {each.cure}.")

@@ -11,6 +11,7 @@ import zmq
 from dstbc_blocks.io.ports import log
 from dstbc_blocks.io.sockets.endpoints import attach, socket_file
 from dstbc_blocks.io.sockets.ipc_bridge import IpcBridge, can_bridge
+from dstbc_blocks.io.stop import TICK
 
 _PEER_KINDS = {
     zmq.PULL: "PUSH",
@@ -22,7 +23,6 @@ _PEER_KINDS = {
     zmq.REP: "REQ",
 }
 _ARRIVALS = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
-_TICK = 0.1  # The longest that one call into ZeroMQ blocks, in seconds.
 
 
 class Connection:
@@ -77,7 +77,7 @@ class Connection:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         while True:
             start = time.monotonic()
-            tick = math.ceil(1000 * min(max(deadline - start, 0), _TICK))
+            tick = math.ceil(1000 * min(max(deadline - start, 0), TICK))
             self.socket.setsockopt(zmq.RCVTIMEO, tick)
             self.socket.setsockopt(zmq.SNDTIMEO, tick)
             try:
