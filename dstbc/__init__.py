@@ -19,13 +19,14 @@ from dstbc.fec import ConvolutionalCode, ErrorCorrectingCode, LdpcCode
 from dstbc.link import Link
 from dstbc.network import Nakagami, Network, PathLoss, Rayleigh, Rician
 from dstbc.sweeps import Curve, ErrorCount, Slope, StopRules, Sweep, WeightedErrors
-from dstbc.sweeps.experiments import CodedLevel, Experiment, SymbolLevel
+from dstbc.sweeps.experiments import Batching, CodedLevel, Experiment, SymbolLevel
 
 __version__ = "0.2.0"
 
 __all__ = [
     "DECODERS",
     "DESIGNS",
+    "Batching",
     "Code",
     "CodedLevel",
     "ConvolutionalCode",

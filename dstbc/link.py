@@ -147,7 +147,7 @@ class Link:
 
     @cached_property
     def format(self) -> FrameFormat:
-        """The frames that the source sends."""
+        """The frames that the source sends. It is for the blocks, and may change. @private"""
         return self._format(self.frame_format)
 
     @property
@@ -202,7 +202,7 @@ class Link:
 
     @cached_property
     def layout(self) -> FrameLayout:
-        """Where the source's frames have their pilots and codewords. It is for the blocks."""
+        """Where the source's frames have their pilots and codewords. Like `format`, @private."""
         try:
             return frame_layout(self.code, self.format)
         except FrameTooShortError as error:
@@ -214,7 +214,7 @@ class Link:
 
     @cached_property
     def heard_layouts(self) -> list[FrameLayout]:
-        """`layout`, then that of the other frame format if it can have these settings."""
+        """`layout`, then that of the other frame format if it can have these settings. @private"""
         layouts = [self.layout]
         for version in set(FORMATS) - {self.frame_format}:
             with suppress(InputError):

@@ -30,6 +30,7 @@ class WeightedErrors:
 
     @classmethod
     def of(cls, terms: np.ndarray) -> "WeightedErrors":
+        """The sums of an array with each trial's x."""
         terms = np.sort(terms[terms**2 > 0])[::-1]
         return cls(math.fsum(terms), math.fsum(terms**2), tuple(terms[:_TAIL_LENGTH].tolist()))
 

@@ -36,8 +36,9 @@ class Batch(NamedTuple):
 
     def __call__(self, experiment: Any) -> ErrorCount:
         rng = _generator(self.seed, self.power_db, self.start)
-        proposal = [self.proposal] if self.proposal else []
-        result = experiment.run(self.power_db, self.trials, rng, *proposal)
+        if self.proposal:
+            experiment = experiment._with_proposal(self.proposal)
+        result = experiment.run(self.power_db, self.trials, rng)
         return as_count(experiment.run, result, self.trials)
 
 
@@ -48,7 +49,7 @@ class Tuning(NamedTuple):
     seed: int
 
     def __call__(self, experiment: Any) -> Proposal:
-        return experiment.tune(self.power_db, _generator(self.seed, self.power_db, 0, 0))
+        return experiment._tune(self.power_db, _generator(self.seed, self.power_db, 0, 0))
 
 
 Task = Batch | Tuning
@@ -100,7 +101,7 @@ def in_processes(experiments: Sequence[Experiment], workers: int) -> Iterator[Su
     for experiment in experiments:
         if isinstance(experiment, LinkExperiment):
             with suppress(Exception):  # Its first batch will raise it again.
-                experiment.warm_up()
+                experiment._warm_up()
     forks = sys.platform == "linux"
     if sys.platform == "win32":
         workers = min(workers, _MOST_WINDOWS_WORKERS)

@@ -2,14 +2,17 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import re
 import shlex
 import signal
 import subprocess
 import sys
+import typing
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -21,6 +24,7 @@ from support.gnuradio import require_gnuradio
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PUBLIC = [getattr(each, name) for each in (dstbc, dstbc_blocks) for name in each.__all__]
 MODULES = [
     ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__")
     for folder, package in ((ROOT, "dstbc"), (ROOT / "blocks", "dstbc_blocks"))
@@ -48,7 +52,7 @@ def run_script(words, stem):
 
 
 @pytest.fixture
-def shell(dstbc, stem, request, tmp_path):
+def shell(dstbc, stem, request, tmp_path, tmp_path_factory):
     """Runs an `sh` example. Each line must end with status 0, or that of its "# exit" comment."""
 
     def status_of(words, stack, on_radios):
@@ -65,8 +69,14 @@ def shell(dstbc, stem, request, tmp_path):
             result = dstbc(*words[1:])
             print(result.err)
             return result.status
-        # As on a new machine, only the driver that the example builds is there.
-        env = {"SOAPY_SDR_PLUGIN_PATH": "", "TMPDIR": str(tmp_path)} if on_radios else {}
+        # As on a new machine, only the driver that the examples build is there.
+        cache = str(tmp_path_factory.getbasetemp() / "manual-cache")
+        new_machine = {
+            "SOAPY_SDR_PLUGIN_PATH": "",
+            "TMPDIR": str(tmp_path),
+            "XDG_CACHE_HOME": cache,
+        }
+        env = new_machine if on_radios else {}
         command = stack.enter_context(Running(*(w for w in words[1:] if w != "&"), env=env))
         return 0 if words[-1] == "&" else command.finish().status
 
@@ -116,10 +126,37 @@ def test_docstring_examples(name):
 
 
 def test_every_public_class_and_function_has_an_example():
-    public = [getattr(each, name) for each in (dstbc, dstbc_blocks) for name in each.__all__]
-    ours = [each for each in public if getattr(each, "__module__", "").startswith("dstbc")]
+    ours = [each for each in PUBLIC if getattr(each, "__module__", "").startswith("dstbc")]
     assert len(ours) > 50
     assert [each.__name__ for each in ours if ">>>" not in each.__doc__] == []
+
+
+def classes_in(annotation):
+    for part in annotation if isinstance(annotation, list) else typing.get_args(annotation):
+        yield from classes_in(part)
+    if isinstance(annotation, type):
+        yield annotation
+
+
+def test_the_public_interface_shows_only_types_that_users_can_name():
+    link = dstbc.Link()
+    instances = [dstbc.Sweep(link, 0), dstbc.CodedLevel(link, dstbc.LdpcCode())]
+    instances += [dstbc.SymbolLevel(link), dstbc_blocks.WaveformLevel(link)]
+    instances += [dstbc_blocks.Encoder(link), dstbc_blocks.Channel(link, "first")]
+    instances += [dstbc_blocks.Relay(link, 0), dstbc_blocks.Decoder(link), dstbc_blocks.Flowgraph()]
+    shown = {type(v) for each in instances for name, v in vars(each).items() if name[0] != "_"}
+    members = [each for each in PUBLIC if inspect.isclass(each) or inspect.isfunction(each)]
+    for kind in filter(inspect.isclass, PUBLIC):
+        for name, member in inspect.getmembers(kind):
+            function = getattr(member, "fget", None) or getattr(member, "func", member)
+            if name == "__init__" or (name[0] != "_" and "@private" not in (member.__doc__ or "")):
+                members += [function] if inspect.isroutine(function) else []
+    for member in members:
+        hints = typing.get_type_hints(member, localns={"Axes": Any, "Figure": Any})
+        shown.update(classes_in([hint for name, hint in hints.items() if name[0] != "_"]))
+    ours = [kind for kind in shown if kind.__module__.startswith("dstbc")]
+    assert len(ours) > 25
+    assert [kind for kind in ours if kind not in PUBLIC] == []
 
 
 def test_the_code_file_is_the_code_that_it_looks_like():

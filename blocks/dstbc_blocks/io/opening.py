@@ -76,6 +76,8 @@ def open_reader(
     ...     with open_reader(path, sample_rate=2.4e6, resample=1e6) as reader:
     ...         sum(len(chunk) for chunk in reader)
     1000
+    >>> reader.origin.info.sample_rate, reader.locate(500)
+    (2400000.0, 1200.0)
     """
     names = _as_list(source)
     _check_ranges(channels, sample_rate, center_frequency)

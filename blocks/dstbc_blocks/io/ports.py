@@ -118,8 +118,10 @@ class Reader(ABC):
     ...     def fetch(self, timeout):
     ...         chunk = next(self.chunks, None)
     ...         return None if chunk is None else (chunk, [])
-    >>> [len(chunk) for chunk in Tone()]
-    [100, 100, 100]
+    >>> tone, seen = Tone(), []
+    >>> tone.observers.append(seen.append)
+    >>> [len(chunk) for chunk in tone], len(seen)
+    ([100, 100, 100], 3)
     """
 
     def __init__(
@@ -170,12 +172,12 @@ class Reader(ABC):
     def release(self) -> None:  # noqa: B027
         """For a subclass: let go of the file, the socket or the radio. It is called once."""
 
-    def skip(self, samples: int) -> int:
+    def _skip(self, samples: int) -> int:
         """Pass over up to `samples` if that is quicker than reading them, and return how many."""
         return 0
 
     def locate(self, position: float) -> float:
-        """Return the index in `origin` of this reader's sample `position`."""
+        """Return the index in `origin` of this reader's sample `position`, such as a Frame's."""
         return position
 
     @property

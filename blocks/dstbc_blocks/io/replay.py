@@ -137,7 +137,7 @@ class Cut(Stage):
             info, samples=samples, start_time=began.time if began else info.start_time
         )
         self._start = start
-        self._unwanted = start - source.skip(start)
+        self._unwanted = start - source._skip(start)
         self._carried: Mark | None = None
 
     def fetch(self, timeout: float | None) -> Piece | None:

@@ -21,7 +21,23 @@ LINK_SETTINGS = (*CODE_SETTINGS, "antennas", "decoder", "power_model", "failed")
 
 
 class Batching(NamedTuple):
-    """How a curve's trials are cut into batches. Changing it changes the numbers of a seed."""
+    """How a curve's trials are cut into batches. Changing it changes the numbers of a seed.
+
+    Give an `Experiment` a smaller one if its trials are slow, as whole frames are.
+
+    Attributes:
+        codewords_in_trial: 1, or more if a trial is a frame. The curve then has frame error rates.
+        least_batch, most_batch: the trials in one call of `run`. Batches grow with the work done.
+        default_trials: a point's limit, unless the `Sweep` is given one.
+
+    >>> from dstbc import Sweep
+    >>> class Frames(Experiment):
+    ...     batching = Batching(100, least_batch=2, most_batch=8, default_trials=20)
+    ...     def run(self, power_db, trials, rng):
+    ...         return rng.random((trials, 1000)) < 1e-3
+    >>> Sweep(Frames(), 0).run(workers=1)
+    <Sweep: 1 of 1 points done, 2,000 codewords>
+    """
 
     codewords_in_trial: int
     least_batch: int
@@ -36,6 +52,7 @@ class Experiment(ABC):
 
     Attributes:
         bits_per_channel_use: information bits in a slot. Set it to get an Eb/N0 axis.
+        batching: how many trials `run` is asked for at once, and a point's default limit.
 
     >>> from dstbc import Sweep
     >>> class Bpsk(Experiment):
@@ -73,10 +90,10 @@ class LinkExperiment(Experiment):
 
     @property
     def pace(self) -> Batching:
-        """The released name of `batching`."""
+        """Another name for `batching`."""
         return self.batching
 
-    def warm_up(self) -> None:
+    def _warm_up(self) -> None:
         """Compile and plan what a trial needs, once for all the processes that are then forked."""
         self.run(self.link.power_db, 1, np.random.default_rng(0))
 

@@ -1,8 +1,9 @@
 """The paper's model: one codeword at a time, each through new channels."""
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -68,6 +69,8 @@ class SymbolLevel(LinkExperiment):
     >>> print(f"{Sweep(level, 10).run(workers=1).curves[0].ber[0]:.2f}")
     0.07
     """
+
+    _proposal: Proposal | None = None
 
     def __init__(
         self,
@@ -138,16 +141,11 @@ class SymbolLevel(LinkExperiment):
             "importance_sampling": self.importance_sampling,
         }
 
-    def run(
-        self,
-        power_db: float,
-        trials: int,
-        rng: np.random.Generator,
-        proposal: Proposal | None = None,
-    ) -> ErrorCount:
-        """Count the errors of this many codewords. A sweep passes the `proposal` that it tuned."""
+    def run(self, power_db: float, trials: int, rng: np.random.Generator) -> ErrorCount:
+        """Count the errors of this many codewords."""
+        proposal = self._proposal
         if self.importance_sampling:
-            proposal, sampler = proposal or self.tune(power_db, rng), self._sampler(power_db)
+            proposal, sampler = proposal or self._tune(power_db, rng), self._sampler(power_db)
         errors, capped, ratios = np.empty(trials, np.int32), 0, []
         for start in range(0, trials, self._chunk):
             chunk = errors[start : start + self._chunk]
@@ -168,7 +166,7 @@ class SymbolLevel(LinkExperiment):
             more["weighted_trials"] = WeightedErrors.of(weights)
         return count_errors(errors, self.link.code.bits, np.count_nonzero(errors), **more)
 
-    def tune(self, power_db: float, rng: np.random.Generator) -> Proposal:
+    def _tune(self, power_db: float, rng: np.random.Generator) -> Proposal:
         """Find the fades that cause errors at this power, from trials that are not counted."""
 
         def bit_errors(f: np.ndarray, g: np.ndarray) -> np.ndarray:
@@ -178,7 +176,13 @@ class SymbolLevel(LinkExperiment):
 
         return tune_proposal(self._sampler(power_db), bit_errors, self._chunk, rng)
 
-    def warm_up(self) -> None:
+    def _with_proposal(self, proposal: Proposal) -> Self:
+        """A copy that runs with what `_tune` found, so that a sweep tunes once for each power."""
+        tuned = copy.copy(self)
+        tuned._proposal = proposal
+        return tuned
+
+    def _warm_up(self) -> None:
         rng = np.random.default_rng(0)
         bits = random_bits(rng, 1, self.link.code.bits)
         found = self._send(*self._channels.fade(1, rng), bits, self.link.power_db, rng)

@@ -11,8 +11,8 @@ from dstbc import (
     Rician,
     Sweep,
     SymbolLevel,
+    WeightedErrors,
 )
-from dstbc.sweeps.weighted import WeightedErrors
 from support import exact
 from support.trials import Trial
 
@@ -75,8 +75,8 @@ def test_it_agrees_with_plain_trials(preset, power_db):
 
 def test_intervals_cover_the_truth():
     level, truth = SymbolLevel(exact.TWO_RELAYS, **SAMPLED), exact.two_relay_ber(76)
-    proposal = level.tune(76, np.random.default_rng(0))
-    counts = [level.run(76, 3000, np.random.default_rng(seed), proposal) for seed in range(200)]
+    tuned = level._with_proposal(level._tune(76, np.random.default_rng(0)))
+    counts = [tuned.run(76, 3000, np.random.default_rng(seed)) for seed in range(200)]
     low, high = np.transpose([count.ber_interval for count in counts])
     assert np.mean((low <= truth) & (truth <= high)) > 0.92
     assert np.median(high / low) < 2

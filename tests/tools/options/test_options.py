@@ -40,6 +40,12 @@ def test_flags_override_the_config(link_of):
     )
 
 
+def test_a_list_for_a_repeatable_flag_gets_a_hint(dstbc):
+    result = dstbc("code", "--failed", "0,3")
+    assert result.status == 2
+    assert "Give --failed once for each value" in result.err
+
+
 def test_a_configs_rate_may_have_a_prefix(link_of):
     Path("link.toml").write_text('sample-rate = "2.4M"')
     assert link_of("--config", "link.toml").sample_rate == 2.4e6

@@ -136,7 +136,7 @@ class FileReader(Reader):
         marks, self._mark = [self._mark] if self._mark else [], None
         return self._kind.decode(data[: found * self._item_size], self.info.channels), marks
 
-    def skip(self, samples: int) -> int:
+    def _skip(self, samples: int) -> int:
         skipped = 0
         while skipped < samples and self._find_samples():
             count = min(self._left, samples - skipped)
