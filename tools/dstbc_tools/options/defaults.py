@@ -30,7 +30,8 @@ class LibraryOption(click.Option):
             return super().type_cast_value(ctx, value)
         except click.BadParameter as error:
             if self.multiple and any("," in str(each) for each in value):
-                error.message += f" Give {self.opts[0]} once for each value, with no commas."
+                cure = f"Give {self.opts[0]} once for each value, with no commas."
+                raise click.BadParameter(f"{error.message} {cure}", ctx, self) from None
             raise
 
     def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
