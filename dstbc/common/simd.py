@@ -42,7 +42,7 @@ class VectorType(types.Type):
 
 
 @register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
+class VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VectorType) -> None:
         part = ir.VectorType(manager.lookup(kind.element).get_value_type(), kind.width)
         super().__init__(manager, kind, ir.ArrayType(part, kind.parts))
@@ -83,7 +83,9 @@ def llvm_function(name: str) -> Emit:
     return emit
 
 
-def _define(function: Callable[..., Any], arity: int, emit: Emit) -> None:
+def define_operation(function: Any, arity: int, emit: Emit, kind: type = VectorType) -> None:
+    """Let an operator or a built-in function work on vectors of this kind."""
+
     def unary(a: Any) -> Any:
         return lane_by_lane(emit, a)[0]
 
@@ -91,7 +93,7 @@ def _define(function: Callable[..., Any], arity: int, emit: Emit) -> None:
         return lane_by_lane(emit, a, b)[0]
 
     type_callable(function)(lambda context: unary if arity == 1 else binary)
-    lower_builtin(function, *[VectorType] * arity)(lane_by_lane(emit)[1])
+    lower_builtin(function, *[kind] * arity)(lane_by_lane(emit)[1])
 
 
 def _select_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -104,14 +106,14 @@ for _operator, _in_place, _emit in [
     (operator.mul, operator.imul, ir.IRBuilder.fmul),
     (operator.truediv, operator.itruediv, ir.IRBuilder.fdiv),
 ]:
-    _define(_operator, 2, _emit)
-    _define(_in_place, 2, _emit)
-_define(min, 2, lambda builder, a, b: _select_less(builder, a, b, a, b))
-_define(max, 2, lambda builder, a, b: _select_less(builder, b, a, a, b))
-_define(operator.neg, 1, ir.IRBuilder.fneg)
-_define(abs, 1, llvm_function("fabs"))
-_define(math.sqrt, 1, llvm_function("sqrt"))
-_define(math.floor, 1, llvm_function("floor"))
+    define_operation(_operator, 2, _emit)
+    define_operation(_in_place, 2, _emit)
+define_operation(min, 2, lambda builder, a, b: _select_less(builder, a, b, a, b))
+define_operation(max, 2, lambda builder, a, b: _select_less(builder, b, a, a, b))
+define_operation(operator.neg, 1, ir.IRBuilder.fneg)
+define_operation(abs, 1, llvm_function("fabs"))
+define_operation(math.sqrt, 1, llvm_function("sqrt"))
+define_operation(math.floor, 1, llvm_function("floor"))
 
 
 @intrinsic

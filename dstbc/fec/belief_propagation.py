@@ -14,29 +14,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import Vector, aligned_empty, bare_kernel, kernel
 from dstbc.fec.base_matrices import COLUMNS
 from dstbc.fec.fixed_point import (
     WIDTH,
-    Vector,
     any_negative,
     excess,
     indices,
-    maximum,
-    minimum,
+    mean,
     read,
+    repeated,
     saturated_difference,
     saturated_sum,
-    splat,
-    where_less,
+    where_below,
     with_sign,
     write,
 )
 
-STEPS = 4  # Fixed-point steps in one unit of LLR.
-CERTAIN = 127
-LARGEST_INPUT = 56  # Two checks can still overrule it.
-
+_STEPS = 4  # Fixed-point steps in one unit of LLR.
+_CERTAIN = 127
+_LARGEST_INPUT = 56  # Two checks can still overrule it.
 _LARGEST_MESSAGE = 31
 
 
@@ -76,93 +73,120 @@ def tanner_graph(base: np.ndarray, size: int) -> Graph:
 
 
 @kernel
-def propagate_beliefs(beliefs: np.ndarray, iterations: int, tables: tuple[Any, ...]) -> np.ndarray:
-    """Turn the LLRs of blocks, int8 (blocks, 24, WIDTH), into posteriors, in place.
+def decode_blocks(
+    llrs: np.ndarray, sent: np.ndarray, iterations: int, tables: tuple[Any, ...], bits: np.ndarray
+) -> bool:
+    """Decide the information bits of messages whose LLRs are float32 (messages, any).
 
-    Each block stops once its parity checks hold. Returns whether they do, (blocks,).
+    `sent` is how many leading bits of each column are among them, (blocks, 24). `bits` takes the
+    messages end to end, and needs WIDTH to spare. Returns False at a NaN.
     """
     graph = Graph(*tables)  # Numba is slow to take a named tuple from Python.
-    size, flat = graph.size, beliefs.reshape(-1)
-    # A spare column at each end lets `_rotated` read past the others.
-    posteriors, messages = _aligned((COLUMNS + 2) * WIDTH), _aligned(len(graph.columns) * WIDTH)
-    valid = np.empty(len(beliefs), np.bool_)
-    for block in range(len(beliefs)):
-        for column in range(COLUMNS):
-            write(posteriors, (column + 1) * WIDTH, read(flat, (block * COLUMNS + column) * WIDTH))
-        for column, shift in enumerate(graph.resting):
-            write(posteriors, (column + 1) * WIDTH, _rotated(posteriors, column, shift, size))
-        valid[block] = _checks_hold(posteriors, graph)
-        if valid[block]:
-            continue
-        for edge in range(len(graph.columns)):
-            write(messages, edge * WIDTH, splat(0))
-        for _ in range(iterations):
-            _iterate(posteriors, messages, graph)
-            valid[block] = _checks_hold(posteriors, graph)
-            if valid[block]:
-                break
-        for column, shift in enumerate(graph.resting):
-            upright = _rotated(posteriors, column, size - shift, size)
-            write(flat, (block * COLUMNS + column) * WIDTH, upright)
-    return valid
+    size, information_columns = graph.size, COLUMNS + 1 - len(graph.layers)
+    posteriors = aligned_empty(COLUMNS * 2 * WIDTH // 4).view(np.int8)
+    messages = aligned_empty(len(graph.columns) * WIDTH // 4).view(np.int8)
+    inputs = aligned_empty((COLUMNS + 1) * WIDTH // 4).view(np.int8)
+    decided = 0
+    for message in range(len(llrs)):
+        start = 0
+        for block in range(len(sent)):
+            count = sent[block].sum()
+            if not _quantise(llrs[message, start : start + count], inputs):
+                return False
+            start += count
+            _start(inputs, sent[block], posteriors, messages, graph)
+            for _ in range(iterations):
+                if _checks_hold(posteriors, graph):
+                    break
+                _iterate(posteriors, messages, graph)
+            for column in range(information_columns):
+                upright = _rotated(posteriors, column, size - graph.resting[column])
+                write(bits, decided, upright >> 7)
+                decided += sent[block, column]
+    return True
 
 
-@kernel
+@bare_kernel
+def _quantise(llrs: np.ndarray, inputs: np.ndarray) -> bool:
+    """Put LLRs into fixed point, and tell whether all are numbers."""
+    steps, limit, numbers = np.float32(_STEPS), np.float32(_LARGEST_INPUT), True
+    for index in range(len(llrs)):
+        numbers &= not np.isnan(llrs[index])
+        inputs[index] = np.rint(min(max(llrs[index] * steps, -limit), limit))
+    return numbers
+
+
+@bare_kernel
+def _start(
+    inputs: np.ndarray, sent: np.ndarray, posteriors: np.ndarray, messages: np.ndarray, graph: Graph
+) -> None:
+    """Information bits that were not sent are zeros, and of such parity bits nothing is known."""
+    start = 0
+    for column in range(COLUMNS):
+        unsent = _CERTAIN if column < COLUMNS + 1 - len(graph.layers) else 0
+        values = where_below(indices(), sent[column], read(inputs, start), unsent)
+        _keep(posteriors, column, values, graph.size)
+        start += sent[column]
+    for column in range(COLUMNS):
+        resting = _rotated(posteriors, column, graph.resting[column])
+        _keep(posteriors, column, resting, graph.size)
+    for edge in range(len(graph.columns)):
+        write(messages, edge * WIDTH, repeated(0))
+
+
+@bare_kernel
 def _iterate(posteriors: np.ndarray, messages: np.ndarray, graph: Graph) -> None:
     size, layers, columns, steps, _, _ = graph
     for layer in range(len(layers) - 1):
         edges = range(layers[layer], layers[layer + 1])
-        least, others, parity = splat(CERTAIN), splat(CERTAIN), splat(0)
+        least, others, parity = repeated(_CERTAIN), repeated(_CERTAIN), repeated(0)
         for count, edge in enumerate(edges):
-            posterior = _rotated(posteriors, columns[edge], steps[edge], size)
+            posterior = _rotated(posteriors, columns[edge], steps[edge])
             incoming = saturated_difference(posterior, read(messages, edge * WIDTH))
             write(messages, edge * WIDTH, incoming)
             magnitude = with_sign(incoming, incoming)
-            larger = maximum(least, magnitude)
+            larger = max(least, magnitude)
             others = larger if count < 2 else _box_plus(others, larger)
-            least, parity = minimum(least, magnitude), parity ^ incoming
-        to_most = with_sign(minimum(_box_plus(others, least), _LARGEST_MESSAGE), parity)
-        to_least = with_sign(minimum(others, _LARGEST_MESSAGE), parity)
+            least, parity = min(least, magnitude), parity ^ incoming
+        to_most = with_sign(min(_box_plus(others, least), _LARGEST_MESSAGE), parity)
+        to_least = with_sign(min(others, _LARGEST_MESSAGE), parity)
         for edge in edges:
             incoming = read(messages, edge * WIDTH)
             magnitude = with_sign(incoming, incoming)
-            outgoing = with_sign(where_less(least, magnitude, to_most, to_least), incoming)
+            outgoing = with_sign(where_below(least, magnitude, to_most, to_least), incoming)
             posterior = saturated_sum(incoming, outgoing)
-            write(posteriors, (columns[edge] + 1) * WIDTH, posterior)
+            _keep(posteriors, columns[edge], posterior, size)
             # Keeping only what saturation let through avoids a floor under the error rate.
             write(messages, edge * WIDTH, posterior - incoming)
 
 
-@kernel
+@bare_kernel
 def _box_plus(a: Vector, b: Vector) -> Vector:
-    """a ⊞ b of two magnitudes, with f(x) ≈ max(3 - x, 0)/4, rounded down."""
-    smaller = minimum(a, b)
-    correction = minimum(excess(12, maximum(a, b) - smaller), smaller + smaller)
-    return smaller - (correction >> 2)
+    """a ⊞ b of two magnitudes, with f(x) ≈ max(3 - x, 0)/4, which takes only means and minima."""
+    smaller = min(a, b)
+    return min(smaller, mean(smaller, excess(mean(a, b), 3 * _STEPS // 2)))
 
 
-@kernel
+@bare_kernel
 def _checks_hold(posteriors: np.ndarray, graph: Graph) -> bool:
     size, layers, columns, _, shifts, _ = graph
     for layer in range(len(layers) - 1):
-        parity = splat(0)
+        parity = repeated(0)
         for edge in range(layers[layer], layers[layer + 1]):
-            parity = parity ^ _rotated(posteriors, columns[edge], shifts[edge], size)
-        if any_negative(where_less(indices(), size, parity, 0)):
+            parity = parity ^ _rotated(posteriors, columns[edge], shifts[edge])
+        if any_negative(where_below(indices(), size, parity, 0)):
             return False
     return True
 
 
-@kernel
-def _rotated(posteriors: np.ndarray, column: int, shift: int, size: int) -> Vector:
-    """Element i is the column's element (i + shift) mod size."""
-    start = (column + 1) * WIDTH + shift
-    ahead, wrapped = read(posteriors, start), read(posteriors, start - size)
-    return where_less(indices(), size - shift, ahead, wrapped)
+@bare_kernel
+def _keep(posteriors: np.ndarray, column: int, values: Vector, size: int) -> None:
+    """Write a column twice in a row, so that one read gives any rotation of it."""
+    write(posteriors, 2 * WIDTH * column, values)
+    write(posteriors, 2 * WIDTH * column + size, values)
 
 
-@kernel
-def _aligned(size: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(size + 64, np.int8)
-    return spare[-np.int64(spare.ctypes.data) % 64 :][:size]
+@bare_kernel
+def _rotated(posteriors: np.ndarray, column: int, shift: int) -> Vector:
+    """Element i is the column's element (i + shift) mod Z."""
+    return read(posteriors, 2 * WIDTH * column + shift)

@@ -57,8 +57,9 @@ class ConvolutionalCode(ErrorCorrectingCode):
             convolve(message).take(kept, out=codeword, mode="clip")
         return coded
 
-    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray:
-        return _decode_punctured(llrs, kept_bits(self.rate, size), size)
+    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray | None:
+        bits = np.empty((len(llrs), size), np.uint8)
+        return bits if _decode_punctured(llrs, kept_bits(self.rate, size), bits) else None
 
 
 @lru_cache(maxsize=16)
@@ -81,15 +82,17 @@ def convolve(bits: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _decode_punctured(llrs: np.ndarray, kept: np.ndarray, size: int) -> np.ndarray:
-    bits, spread = np.empty((len(llrs), size), np.uint8), np.zeros(2 * (size + TAIL), np.float32)
-    limit = np.float32(_CERTAIN)
+def _decode_punctured(llrs: np.ndarray, kept: np.ndarray, bits: np.ndarray) -> bool:
+    """Fill `bits`, (messages, size), or return False at a NaN."""
+    spread, limit = np.zeros(2 * (bits.shape[1] + TAIL), np.float32), np.float32(_CERTAIN)
     for message in range(len(llrs)):
         for index, place in enumerate(kept):
+            if np.isnan(llrs[message, index]):
+                return False
             spread[np.uint64(place)] = min(max(llrs[message, index], -limit), limit)
         for index, bit in enumerate(viterbi(spread)):
             bits[message, index] = bit
-    return bits
+    return True
 
 
 @kernel

@@ -1,149 +1,108 @@
 """A number type for kernels that holds an int8 for each of `WIDTH` parity checks.
 
-Numba widens int8 to 64 bits and keeps running values in memory. This type is made of LLVM
-vectors, so it stays in SIMD registers on any processor. `+ - ^ >>` work element by element, and
-a whole number stands for the same value in every element.
+Numba widens int8 to 64 bits and keeps running values in memory, where this type stays in SIMD
+registers. `- ^ >>`, and `min` and `max` of magnitudes, work lane by lane, and a whole number
+stands for the same value in every lane.
 """
 
 import operator
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import register_model
 
-# LLVM takes a vector apart unless its length is a power of two, so 81 checks get three of 32.
-_PARTS, _PART_WIDTH = 3, 32
+from dstbc.common import (
+    VectorModel,
+    VectorType,
+    define_operation,
+    element_address,
+    intrinsic,
+    lane_by_lane,
+    llvm_function,
+    memory_access,
+)
+
+_PARTS, _PART_WIDTH = 3, 32  # For up to 81 checks.
 WIDTH = _PARTS * _PART_WIDTH
 
-Vector = Any  # For annotations: the type exists only in compiled code.
 
-_intrinsic: Callable[..., Any] = intrinsic  # Its own annotations miscount the arguments.
-_PART = ir.VectorType(ir.IntType(8), _PART_WIDTH)
-_WHOLE = ir.ArrayType(_PART, _PARTS)
-
-
-class _VectorType(types.Type):
+class _FixedPoint(VectorType):
     pass
 
 
-_vector = _VectorType("Int8Vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WHOLE))
+register_model(_FixedPoint)(VectorModel)
+_VECTOR = _FixedPoint(types.int8, _PART_WIDTH, _PARTS)
+_PART = ir.VectorType(ir.IntType(8), _PART_WIDTH)
+
+for _function, _emit in [
+    (operator.sub, ir.IRBuilder.sub),
+    (operator.xor, ir.IRBuilder.xor),
+    (operator.rshift, ir.IRBuilder.lshr),
+    (min, llvm_function("umin")),
+    (max, llvm_function("umax")),
+]:
+    define_operation(_function, 2, _emit, _FixedPoint)
 
 
-def _parts(builder: Any, value: Any) -> list[Any]:
-    if value.type == _WHOLE:
-        return cgutils.unpack_tuple(builder, value)
-    alone = builder.insert_element(_PART(None), builder.trunc(value, _PART.element), value.type(0))
-    everywhere = ir.VectorType(ir.IntType(32), _PART_WIDTH)(None)
-    return [builder.shuffle_vector(alone, alone, everywhere)] * _PARTS
+def _binary(emit: Any) -> Any:
+    return intrinsic(lambda typing_context, a, b: lane_by_lane(emit, a, b))
 
 
-def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """The lowering of a function whose instructions `emit(builder, *operands)` writes."""
-
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        parts = zip(*(_parts(builder, operand) for operand in operands), strict=True)
-        return cgutils.pack_array(builder, [emit(builder, *part) for part in parts])
-
-    return lower
+def _is_negative(builder: Any, part: Any) -> Any:
+    return builder.icmp_signed("<", part, _PART(None))
 
 
-def _binary(emit: Callable[..., Any]) -> Any:
-    return _intrinsic(lambda typing_context, a, b: (_vector(a, b), _elementwise(emit)))
+def _mean(builder: Any, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(16), _PART_WIDTH)
+    total = reduce(builder.add, [builder.zext(a, wide), builder.zext(b, wide), wide(1)])
+    return builder.trunc(builder.lshr(total, wide(1)), _PART)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        kind, symbol = ir.FunctionType(_PART, [_PART] * 2), f"llvm.{name}.v{_PART_WIDTH}i8"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [a, b])
-
-    return emit
-
-
-def _extend(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    operation = _binary(emit)
-    overload(function)(lambda a, b: (lambda a, b: operation(a, b)) if _vector in (a, b) else None)
+mean = _binary(_mean)  # Of magnitudes, rounded up. It compiles to one instruction.
+saturated_sum = _binary(llvm_function("sadd.sat"))
+saturated_difference = _binary(llvm_function("ssub.sat"))
+excess = _binary(llvm_function("usub.sat"))  # max(a - b, 0) of magnitudes.
+# `with_sign(a, b)` is -a where b < 0. Of a value and itself, that is its magnitude.
+with_sign = _binary(
+    lambda builder, a, b: builder.select(_is_negative(builder, b), builder.neg(a), a)
+)
+read, write = memory_access(lambda array: _VECTOR, element_address)
 
 
-_extend(operator.add, ir.IRBuilder.add)
-_extend(operator.sub, ir.IRBuilder.sub)
-_extend(operator.xor, ir.IRBuilder.xor)
-_extend(operator.rshift, ir.IRBuilder.lshr)
-saturated_sum, saturated_difference = _binary(_llvm("sadd.sat")), _binary(_llvm("ssub.sat"))
-# These take magnitudes, which are unsigned.
-minimum, maximum = _binary(_llvm("umin")), _binary(_llvm("umax"))
-excess = _binary(_llvm("usub.sat"))  # max(a - b, 0)
+@intrinsic
+def repeated(typing_context: Any, number: Any) -> Any:
+    """`repeated(number)`: the number in every lane."""
+    return lane_by_lane(lambda builder, part: part, _VECTOR)
 
 
-@_intrinsic
-def splat(typing_context: Any, number: Any) -> Any:
-    """`splat(number)`: the number in every element."""
-    return _vector(types.int64), _elementwise(lambda builder, part: part)
-
-
-@_intrinsic
+@intrinsic
 def indices(typing_context: Any) -> Any:
     """`indices()`: 0, 1, ..., WIDTH - 1."""
     starts = range(0, WIDTH, _PART_WIDTH)
     parts = [_PART(list(range(start, start + _PART_WIDTH))) for start in starts]
-    return _vector(), lambda context, builder, *_: cgutils.pack_array(builder, parts)
+    return _VECTOR(), lambda context, builder, *_: cgutils.pack_array(builder, parts)
 
 
-@_intrinsic
-def with_sign(typing_context: Any, values: Any, signs: Any) -> Any:
-    """`with_sign(values, signs)`: -values where signs < 0. Of a value and itself, its magnitude."""
-    return _vector(values, signs), _elementwise(
-        lambda builder, values, signs: builder.select(
-            builder.icmp_signed("<", signs, _PART(None)), builder.neg(values), values
-        )
-    )
+@intrinsic
+def where_below(typing_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`where_below(a, b, then, otherwise)`: `then` where the magnitude a < b, else the other."""
+
+    def emit(builder: Any, a: Any, b: Any, *choices: Any) -> Any:
+        return builder.select(builder.icmp_unsigned("<", a, b), *choices)
+
+    return lane_by_lane(emit, a, b, then, otherwise)
 
 
-@_intrinsic
-def where_less(typing_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`where_less(a, b, then, otherwise)`: `then` where the magnitude a < b, else the other."""
-    return _vector(a, b, then, otherwise), _elementwise(
-        lambda builder, a, b, *choices: builder.select(builder.icmp_unsigned("<", a, b), *choices)
-    )
-
-
-@_intrinsic
+@intrinsic
 def any_negative(typing_context: Any, values: Any) -> Any:
-    """`any_negative(values)`: whether an element is below 0."""
+    """`any_negative(values)`: whether a lane is below 0."""
 
     def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        merged = reduce(builder.or_, _parts(builder, operands[0]))
-        signs = builder.icmp_signed("<", merged, _PART(None))
-        return cgutils.is_true(builder, builder.bitcast(signs, ir.IntType(_PART_WIDTH)))
+        merged = reduce(builder.or_, cgutils.unpack_tuple(builder, operands[0]))
+        signs = builder.bitcast(_is_negative(builder, merged), ir.IntType(_PART_WIDTH))
+        return cgutils.is_true(builder, signs)
 
-    return types.boolean(_vector), lower
-
-
-def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, operands[0])
-    return builder.bitcast(builder.gep(array.data, [operands[1]]), _WHOLE.as_pointer())
-
-
-@_intrinsic
-def read(typing_context: Any, array: Any, start: Any) -> Any:
-    """`read(array, start)`: array.flat[start : start + WIDTH] of an int8 array, unchecked."""
-
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return builder.load(_address(context, builder, signature, operands), align=1)
-
-    return _vector(array, types.intp), lower
-
-
-@_intrinsic
-def write(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
-    """`write(array, start, values)`: the reverse of `read`."""
-
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        builder.store(operands[2], _address(context, builder, signature, operands), align=1)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, _vector), lower
+    return types.boolean(_VECTOR), lower

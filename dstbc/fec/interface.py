@@ -1,6 +1,5 @@
 """What every error-correcting code offers."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -49,27 +48,9 @@ class ErrorCorrectingCode(ABC):
         LLRs beyond the first `coded_size(size)` are ignored. Without `size`, the messages are the
         longest whose codewords fit into n bits.
         """
-        batch, rows, size = self._checked(llrs, size)
-        return self._decode(rows, size).reshape(*batch, size)
-
-    @abstractmethod
-    def _encode(self, bits: np.ndarray) -> np.ndarray:
-        """`encode` for uint8 (messages, size)."""
-
-    @abstractmethod
-    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray:
-        """`decode` for float32 (messages, at least coded_size(size))."""
-
-    def _checked(
-        self, llrs: ArrayLike, size: int | None
-    ) -> tuple[tuple[int, ...], np.ndarray, int]:
-        """The batch's shape, the LLRs as float32 rows, and the messages' size."""
         llrs = np.asarray(llrs)
         if not llrs.ndim or llrs.dtype.kind not in "fi":
             raise InputError("`llrs` must be an array of signed real numbers")
-        llrs = np.ascontiguousarray(llrs, np.float32)
-        if math.isnan(np.vdot(llrs, llrs)):  # The quickest way through a large array.
-            raise InputError("`llrs` has a NaN; give 0 for a bit of which nothing is known")
         given = llrs.shape[-1]
         if size is None:
             size = max(self.capacity(given), 1)
@@ -78,7 +59,21 @@ class ErrorCorrectingCode(ABC):
         size = whole_number("size", size, 1)
         if given < (needed := self.coded_size(size)):
             raise InputError(f"`llrs` has {given} values, and a message of {size} needs {needed}")
-        return llrs.shape[:-1], llrs.reshape(-1, given), size
+        bits = self._decode(np.ascontiguousarray(llrs, np.float32).reshape(-1, given), size)
+        if bits is None:
+            raise InputError("`llrs` has a NaN; give 0 for a bit of which nothing is known")
+        return bits.reshape(*llrs.shape[:-1], size)
+
+    @abstractmethod
+    def _encode(self, bits: np.ndarray) -> np.ndarray:
+        """`encode` for uint8 (messages, size)."""
+
+    @abstractmethod
+    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray | None:
+        """`decode` for float32 (messages, at least coded_size(size)): the bits in any shape.
+
+        A NaN gives None. Each decoder looks for one as it reads, which saves a pass.
+        """
 
 
 @dataclass(frozen=True)
@@ -96,8 +91,8 @@ class Uncoded(ErrorCorrectingCode):
     def _encode(self, bits: np.ndarray) -> np.ndarray:
         return bits.copy()
 
-    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray:
-        return (llrs[:, :size] < 0).view(np.uint8)
+    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray | None:
+        return None if np.isnan(llrs[:, :size]).any() else (llrs[:, :size] < 0).view(np.uint8)
 
 
 def _is_binary(bits: np.ndarray) -> bool:

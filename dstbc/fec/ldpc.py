@@ -5,18 +5,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dstbc.common import InputError, choice, kernel, shown, whole_number
 from dstbc.fec.base_matrices import COLUMNS, base_matrix
-from dstbc.fec.belief_propagation import (
-    CERTAIN,
-    LARGEST_INPUT,
-    STEPS,
-    Graph,
-    propagate_beliefs,
-    tanner_graph,
-)
+from dstbc.fec.belief_propagation import Graph, decode_blocks, tanner_graph
 from dstbc.fec.fixed_point import WIDTH
 from dstbc.fec.interface import ErrorCorrectingCode
 
@@ -62,39 +54,16 @@ class LdpcCode(ErrorCorrectingCode):
     def coded_size(self, size: int) -> int:
         return -(-size * COLUMNS // _information_columns(self.rate))
 
-    def posteriors(self, llrs: ArrayLike, size: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """What the decoder makes of each coded bit, for receivers that iterate.
-
-        Takes what `decode` takes. Returns the posterior LLRs, float32, and whether the parity
-        checks of each bit's block hold, both (..., coded_size(size)).
-        """
-        batch, rows, size = self._checked(llrs, size)
-        blocks = self._blocks(size)
-        beliefs, valid = self._propagate(rows, blocks)
-        posteriors = _gather(beliefs, blocks.sent) / np.float32(STEPS)
-        valid = valid.repeat(blocks.sent.sum(axis=1), axis=1)
-        shape = (*batch, self.coded_size(size))
-        return posteriors.reshape(shape), valid.reshape(shape)
-
     def _encode(self, bits: np.ndarray) -> np.ndarray:
-        blocks = self._blocks(bits.shape[1])
+        blocks = _fit_blocks(self.rate, self.length, bits.shape[1])
         words = _systematic_words(bits, blocks.information, blocks.base, blocks.graph.size)
         return _gather(words, blocks.sent)
 
-    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray:
-        blocks = self._blocks(size)
-        beliefs, _ = self._propagate(llrs, blocks)
-        return (_gather(beliefs, blocks.information) < 0).view(np.uint8)
-
-    def _blocks(self, size: int) -> "_Blocks":
-        return _fit_blocks(self.rate, self.length, size, self.coded_size(size) - size)
-
-    def _propagate(self, llrs: np.ndarray, blocks: "_Blocks") -> tuple[np.ndarray, np.ndarray]:
-        beliefs = _quantise(llrs, blocks.sent, blocks.information.shape[1])
-        valid = propagate_beliefs(
-            beliefs.reshape(-1, COLUMNS, WIDTH), self.iterations, tuple(blocks.graph)
-        )
-        return beliefs, valid.reshape(beliefs.shape[:2])
+    def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray | None:
+        blocks = _fit_blocks(self.rate, self.length, size)
+        bits = np.empty(len(llrs) * size + WIDTH, np.uint8)
+        done = decode_blocks(llrs, blocks.sent, self.iterations, tuple(blocks.graph), bits)
+        return bits[:-WIDTH] if done else None
 
 
 class _Blocks(NamedTuple):
@@ -119,8 +88,8 @@ def _information_columns(rate: str) -> int:
 
 
 @lru_cache(maxsize=64)
-def _fit_blocks(rate: str, longest: int, size: int, parity_size: int) -> _Blocks:
-    columns = _information_columns(rate)
+def _fit_blocks(rate: str, longest: int, size: int) -> _Blocks:
+    columns, parity_size = _information_columns(rate), LdpcCode(rate).coded_size(size) - size
     count = -(-size // (longest // COLUMNS * columns))
     length = next(n for n in _LENGTHS if count * (n // COLUMNS) * columns >= size)
     base, circulant = base_matrix(length, rate), length // COLUMNS
@@ -176,23 +145,6 @@ def _systematic_words(
 def _add(total: np.ndarray, term: np.ndarray, count: int) -> None:
     for index in range(count):
         total[index] ^= term[index]
-
-
-@kernel
-def _quantise(llrs: np.ndarray, counts: np.ndarray, information_columns: int) -> np.ndarray:
-    """The blocks' LLRs in fixed point, (messages, blocks, 24, WIDTH), unsent bits included."""
-    beliefs = np.empty((len(llrs), len(counts), COLUMNS, WIDTH), np.int8)
-    steps, limit = np.float32(STEPS), np.float32(LARGEST_INPUT)
-    for message in range(len(llrs)):
-        start = 0
-        for block in range(len(counts)):
-            for column in range(COLUMNS):
-                source, target = llrs[message, start:], beliefs[message, block, column]
-                target[:] = CERTAIN if column < information_columns else 0
-                for index in range(counts[block, column]):
-                    target[index] = np.rint(min(max(source[index] * steps, -limit), limit))
-                start += counts[block, column]
-    return beliefs
 
 
 @kernel

@@ -41,3 +41,5 @@ def test_bad_input_is_named(code):
             code.decode(llrs)
     with pytest.raises(InputError, match="has 50 values"):
         code.decode(np.ones(50), 51)
+    with pytest.raises(InputError, match="has a NaN"):
+        code.decode(np.r_[np.ones(2 * code.coded_size(4000) - 1), np.nan].reshape(2, -1), 4000)

@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from dstbc import InputError
-from dstbc.fec import LdpcCode
+from dstbc import InputError, LdpcCode
 from dstbc.fec.base_matrices import base_matrix
 
 RATES = ["1/2", "2/3", "3/4", "5/6"]
@@ -92,13 +91,11 @@ def test_shortened_blocks_keep_the_rate_and_most_of_the_strength(rate, ebn0_db, 
     assert (code.decode(llrs, size) != bits).any(axis=1).sum() <= 1
 
 
-def test_posteriors_tell_the_blocks_that_decoded_from_one_that_did_not():
+def test_a_lost_block_leaves_its_neighbours_whole():
     code = LdpcCode("1/2")
     bits, llrs = through_noise(code, 3 * 972, 3, 1)
     llrs[0, 1944:3888] = np.random.default_rng(1).standard_normal(1944)
-    posteriors, valid = code.posteriors(llrs)
-    assert np.array_equal(valid[0], np.repeat([True, False, True], 1944))
-    assert np.array_equal(posteriors[valid] < 0, code.encode(bits)[valid])
+    assert (code.decode(llrs) == bits).reshape(3, -1).all(axis=1).tolist() == [True, False, True]
 
 
 def test_certain_and_contradictory_llrs_do_not_overflow():
