@@ -21,9 +21,11 @@ from dstbc.fec.fixed_point import (
     any_negative,
     excess,
     indices,
+    keep_column,
     mean,
     read,
     repeated,
+    rotated,
     saturated_difference,
     saturated_sum,
     where_below,
@@ -100,7 +102,7 @@ def decode_blocks(
                     break
                 _iterate(posteriors, messages, graph)
             for column in range(information_columns):
-                upright = _rotated(posteriors, column, size - graph.resting[column])
+                upright = rotated(posteriors, column, size - graph.resting[column])
                 write(bits, decided, upright >> 7)
                 decided += sent[block, column]
     return True
@@ -125,11 +127,11 @@ def _start(
     for column in range(COLUMNS):
         unsent = _CERTAIN if column < COLUMNS + 1 - len(graph.layers) else 0
         values = where_below(indices(), sent[column], read(inputs, start), unsent)
-        _keep(posteriors, column, values, graph.size)
+        keep_column(posteriors, column, values, graph.size)
         start += sent[column]
     for column in range(COLUMNS):
-        resting = _rotated(posteriors, column, graph.resting[column])
-        _keep(posteriors, column, resting, graph.size)
+        resting = rotated(posteriors, column, graph.resting[column])
+        keep_column(posteriors, column, resting, graph.size)
     for edge in range(len(graph.columns)):
         write(messages, edge * WIDTH, repeated(0))
 
@@ -141,7 +143,7 @@ def _iterate(posteriors: np.ndarray, messages: np.ndarray, graph: Graph) -> None
         edges = range(layers[layer], layers[layer + 1])
         least, others, parity = repeated(_CERTAIN), repeated(_CERTAIN), repeated(0)
         for count, edge in enumerate(edges):
-            posterior = _rotated(posteriors, columns[edge], steps[edge])
+            posterior = rotated(posteriors, columns[edge], steps[edge])
             incoming = saturated_difference(posterior, read(messages, edge * WIDTH))
             write(messages, edge * WIDTH, incoming)
             magnitude = with_sign(incoming, incoming)
@@ -155,7 +157,7 @@ def _iterate(posteriors: np.ndarray, messages: np.ndarray, graph: Graph) -> None
             magnitude = with_sign(incoming, incoming)
             outgoing = with_sign(where_below(least, magnitude, to_most, to_least), incoming)
             posterior = saturated_sum(incoming, outgoing)
-            _keep(posteriors, columns[edge], posterior, size)
+            keep_column(posteriors, columns[edge], posterior, size)
             # Keeping only what saturation let through avoids a floor under the error rate.
             write(messages, edge * WIDTH, posterior - incoming)
 
@@ -173,20 +175,7 @@ def _checks_hold(posteriors: np.ndarray, graph: Graph) -> bool:
     for layer in range(len(layers) - 1):
         parity = repeated(0)
         for edge in range(layers[layer], layers[layer + 1]):
-            parity = parity ^ _rotated(posteriors, columns[edge], shifts[edge])
+            parity = parity ^ rotated(posteriors, columns[edge], shifts[edge])
         if any_negative(where_below(indices(), size, parity, 0)):
             return False
     return True
-
-
-@bare_kernel
-def _keep(posteriors: np.ndarray, column: int, values: Vector, size: int) -> None:
-    """Write a column twice in a row, so that one read gives any rotation of it."""
-    write(posteriors, 2 * WIDTH * column, values)
-    write(posteriors, 2 * WIDTH * column + size, values)
-
-
-@bare_kernel
-def _rotated(posteriors: np.ndarray, column: int, shift: int) -> Vector:
-    """Element i is the column's element (i + shift) mod Z."""
-    return read(posteriors, 2 * WIDTH * column + shift)

@@ -9,14 +9,17 @@ import operator
 from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import register_model
 
 from dstbc.common import (
+    Vector,
     VectorModel,
     VectorType,
+    bare_kernel,
     define_operation,
     element_address,
     intrinsic,
@@ -106,3 +109,16 @@ def any_negative(typing_context: Any, values: Any) -> Any:
         return cgutils.is_true(builder, signs)
 
     return types.boolean(_VECTOR), lower
+
+
+@bare_kernel
+def keep_column(columns: np.ndarray, column: int, values: Vector, size: int) -> None:
+    """Write Z = `size` values twice in a row, so that one read gives any rotation of them."""
+    write(columns, 2 * WIDTH * column, values)
+    write(columns, 2 * WIDTH * column + size, values)
+
+
+@bare_kernel
+def rotated(columns: np.ndarray, column: int, shift: int) -> Vector:
+    """Lane i is the kept column's value (i + shift) mod Z."""
+    return read(columns, 2 * WIDTH * column + shift)

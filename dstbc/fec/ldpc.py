@@ -6,10 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import InputError, choice, kernel, shown, whole_number
+from dstbc.common import InputError, Vector, bare_kernel, choice, kernel, shown, whole_number
 from dstbc.fec.base_matrices import COLUMNS, base_matrix
 from dstbc.fec.belief_propagation import Graph, decode_blocks, tanner_graph
-from dstbc.fec.fixed_point import WIDTH
+from dstbc.fec.fixed_point import (
+    WIDTH,
+    indices,
+    keep_column,
+    read,
+    repeated,
+    rotated,
+    where_below,
+    write,
+)
 from dstbc.fec.interface import ErrorCorrectingCode
 
 _RATES = ("1/2", "2/3", "3/4", "5/6")
@@ -56,8 +65,10 @@ class LdpcCode(ErrorCorrectingCode):
 
     def _encode(self, bits: np.ndarray) -> np.ndarray:
         blocks = _fit_blocks(self.rate, self.length, bits.shape[1])
-        words = _systematic_words(bits, blocks.information, blocks.base, blocks.graph.size)
-        return _gather(words, blocks.sent)
+        coded = np.empty(len(bits) * self.coded_size(bits.shape[1]) + WIDTH, np.uint8)
+        padded = np.concatenate([bits.ravel(), np.zeros(WIDTH, np.uint8)])
+        _encode_blocks(padded, blocks.sent, blocks.base, blocks.graph.size, coded)
+        return coded[:-WIDTH].reshape(len(bits), self.coded_size(bits.shape[1]))
 
     def _decode(self, llrs: np.ndarray, size: int) -> np.ndarray | None:
         blocks = _fit_blocks(self.rate, self.length, size)
@@ -72,13 +83,11 @@ class _Blocks(NamedTuple):
     Attributes:
         sent: how many leading bits of each column are sent, (blocks, 24). The other information
             bits are zeros (shortening), and the other parity bits are left out (puncturing).
-        information: the same for the information columns alone.
     """
 
     base: np.ndarray
     graph: Graph
     sent: np.ndarray
-    information: np.ndarray
 
 
 @cache
@@ -103,60 +112,43 @@ def _fit_blocks(rate: str, longest: int, size: int) -> _Blocks:
     punctured = np.r_[0 : len(base) : 2, 1 : len(base) : 2]
     information = shared(size, np.arange(columns))
     sent = np.hstack([information, shared(parity_size, np.argsort(punctured[::-1]))])
-    return _Blocks(base, tanner_graph(base, circulant), sent, information)
+    return _Blocks(base, tanner_graph(base, circulant), sent)
 
 
 @kernel
-def _systematic_words(
-    bits: np.ndarray, counts: np.ndarray, base: np.ndarray, size: int
-) -> np.ndarray:
-    """Whole blocks, (messages, blocks, 24, 2·WIDTH), with each column of Z bits written twice.
+def _encode_blocks(
+    bits: np.ndarray, sent: np.ndarray, base: np.ndarray, size: int, coded: np.ndarray
+) -> None:
+    """Encode messages that lie end to end. `bits` and `coded` have WIDTH to spare.
 
     The parity part of H is a first column h and a double diagonal. With λ_i the information bits'
     share of row i, the rows add up to p_0 = Σ λ_i, and then p_(i+1) = p_i + λ_i + h_i·p_0.
     """
-    blocks, first = counts.shape
-    words = np.zeros((len(bits), blocks, COLUMNS, 2 * WIDTH), np.uint8)
-    shares = np.empty((len(base), WIDTH), np.uint8)
-    for message in range(len(bits)):
-        start = 0
-        for block in range(blocks):
-            word = words[message, block]
-            shares[:] = 0
-            for column in range(first + 1):
-                if column < first:
-                    _add(word[column], bits[message, start:], counts[block, column])
-                    start += counts[block, column]
-                else:
-                    for row in range(len(base)):
-                        _add(word[first], shares[row], WIDTH)
-                    word[first, size:] = 0
-                _add(word[column, size:], word[column], size)
-                for row in range(len(base)):
-                    if base[row, column] >= 0:
-                        _add(shares[row], word[column, base[row, column] :], WIDTH)
-            for row in range(len(base) - 1):
-                _add(word[first + 1 + row], shares[row], WIDTH)
-                _add(shares[row + 1], shares[row], WIDTH)
-    return words
+    first, word = COLUMNS - len(base), np.empty(COLUMNS * 2 * WIDTH, np.uint8)
+    taken = given = block = 0
+    while taken < len(bits) - WIDTH:
+        for column in range(first):
+            values = where_below(indices(), sent[block, column], read(bits, taken), 0)
+            keep_column(word, column, values, size)
+            taken += sent[block, column]
+        parity = repeated(0)
+        for row in range(len(base)):
+            parity = parity ^ _row_sum(word, base[row, :first])
+        keep_column(word, first, parity, size)
+        parity = repeated(0)
+        for row in range(len(base) - 1):
+            parity = parity ^ _row_sum(word, base[row, : first + 1])
+            keep_column(word, first + 1 + row, parity, size)
+        for column in range(COLUMNS):
+            write(coded, given, rotated(word, column, 0))
+            given += sent[block, column]
+        block = (block + 1) % len(sent)
 
 
-@kernel
-def _add(total: np.ndarray, term: np.ndarray, count: int) -> None:
-    for index in range(count):
-        total[index] ^= term[index]
-
-
-@kernel
-def _gather(words: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The leading `counts` values of each column of (messages, blocks, 24, any), end to end."""
-    gathered = np.empty((len(words), counts.sum()), words.dtype)
-    for message in range(len(words)):
-        start = 0
-        for block in range(counts.shape[0]):
-            for column in range(counts.shape[1]):
-                source, target = words[message, block, column], gathered[message, start:]
-                for index in range(counts[block, column]):
-                    target[index] = source[index]
-                start += counts[block, column]
-    return gathered
+@bare_kernel
+def _row_sum(word: np.ndarray, shifts: np.ndarray) -> Vector:
+    total = repeated(0)
+    for column in range(len(shifts)):
+        if shifts[column] >= 0:
+            total = total ^ rotated(word, column, shifts[column])
+    return total
