@@ -41,22 +41,14 @@ class Fading:
         self._shape = shape[:2]
         self._still = None if doppler else rays.sum(axis=2)[None].astype(np.complex64)
         if angles is not None and doppler:
-            self._first = _by_ray(rays)
+            self._rays = _by_ray(rays)
             self._turns = _by_ray(np.exp(1j * doppler * np.cos(2 * np.pi * angles)))
-            self._next = self._first.copy()
 
     def advance(self, steps: int) -> np.ndarray:
         """The gains at the next steps, complex64 (steps, taps, antennas); one row in still air."""
         if self._still is not None:
             return self._still
-        return _sum_rays(self._next, self._turns, steps).reshape(steps, *self._shape)
-
-    def at(self, steps: np.ndarray) -> np.ndarray:
-        """The gains at any steps from 0 on, shaped as by `advance`, which this does not disturb."""
-        if self._still is not None:
-            return self._still
-        gains = _sum_rays(self._first.copy(), self._turns, int(steps.max()) + 1)
-        return gains[steps].reshape(len(steps), *self._shape)
+        return _sum_rays(self._rays, self._turns, steps).reshape(steps, *self._shape)
 
 
 def _by_ray(values: np.ndarray) -> np.ndarray:

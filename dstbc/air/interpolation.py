@@ -34,22 +34,6 @@ def interpolate(bank: np.ndarray, samples: np.ndarray, times: np.ndarray, first:
 
 
 @kernel
-def interpolate_run(taps: np.ndarray, window: np.ndarray, output: np.ndarray) -> None:
-    """Successive samples at one fraction, whose row of the bank is `taps`, a multiple of 8 long.
-
-    `window` and `output` hold I and Q in turn, and the window starts reach - 1 samples earlier.
-    """
-    output[:] = 0
-    for first in range(0, len(taps), 8):
-        weights, values = taps[first:], window[2 * first :]
-        for index in range(len(output)):
-            total = output[index]
-            for tap in range(8):  # A fixed count is unrolled, and the loop around it vectorised.
-                total += weights[tap] * values[index + 2 * tap]
-            output[index] = total
-
-
-@kernel
 def _interpolate_rows(
     bank: np.ndarray, rows: np.ndarray, times: np.ndarray, origin: int, output: np.ndarray
 ) -> None:

@@ -1,8 +1,4 @@
-"""The way from one antenna to a node: delay, clock and carrier differences, and fading.
-
-Delay, fading and phase noise are held for a segment of 64 samples at a time. That makes the
-interpolator a plain filter, and at 40 ppm it errs by less than -55 dB.
-"""
+"""The way from one antenna to a node: delay, clock and carrier differences, and fading."""
 
 import math
 
@@ -10,16 +6,14 @@ import numpy as np
 
 from dstbc.air.fading import Fading
 from dstbc.air.impairments import MOST_RELAY_DELAY, Impairments
-from dstbc.air.interpolation import filter_bank, interpolate_run
+from dstbc.air.interpolation import filter_bank
 from dstbc.air.profiles import KAISER_BETA, REACH, delay_profile
+from dstbc.air.propagation import SEGMENT, propagate
 from dstbc.air.radio import DESTINATION, SOURCE, Radio
 from dstbc.common import kernel
 from dstbc.link import Link
 
-SEGMENT = 64
-
-_PHASES = 1024
-_BANK = filter_bank(REACH, _PHASES, KAISER_BETA)
+_BANK = filter_bank(REACH, 1024, KAISER_BETA)
 _DRAWS = 3
 
 
@@ -71,11 +65,8 @@ class Path:
             if relay == origin
         ]
 
-        earliest, latest = self._profile.lags[[0, -1]].tolist()
-        self.history = MOST_RELAY_DELAY + latest + REACH + 2
-        self._lookahead = REACH + 2 - earliest
-        within = np.arange(-latest, SEGMENT - earliest)
-        self._carrier = np.exp(1j * self._carrier_offset * within).astype(np.complex64)
+        self.history = MOST_RELAY_DELAY + int(self._profile.lags[-1]) + REACH + 2
+        self._lookahead = REACH + 2 - int(self._profile.lags[0])
 
     def duration(self, sent: int) -> int:
         """How many samples the receiver takes while the sender gives `sent`."""
@@ -96,33 +87,35 @@ class Path:
         `samples` is the sender's `span`. Calls must follow on from each other.
         """
         segments = output.shape[1] // SEGMENT
-        starts = np.arange(start, start + output.shape[1], SEGMENT)
-        phases = self._carrier_offset * starts + self._phase_noise(start // SEGMENT, segments)
-        times = (starts + SEGMENT / 2) * self._clock_ratio - (SEGMENT / 2 + self._delay)
-        ticks = np.rint(times * _PHASES).astype(np.int64) - self.span(start, start).start * _PHASES
-        _propagate(
+        gains = self._fading.advance(segments)
+        if self._outages:
+            gains = gains * self._on_air(start + SEGMENT * np.arange(segments))[:, None, None]
+        self._latest = start, gains
+        if self._phase_deviation:
+            gains = gains * self._phase_noise(start // SEGMENT, segments)[:, None, None]
+        propagate(
             output.view(np.float32),
+            start,
             np.ascontiguousarray(samples).view(np.float32),
-            ticks,
-            phases,
-            self._on_air(starts),
-            self._fading.advance(segments),
+            self.span(start, start).start,
+            (self._clock_ratio, self._delay, self._carrier_offset),
+            gains,
             _BANK,
-            self._carrier,
             self._profile.lags,
             self._profile.spread,
         )
 
     def response(self, positions: np.ndarray, frequencies: np.ndarray, delayed: bool) -> np.ndarray:
-        """The true gains, (positions, frequencies, antennas), at frequencies in radians a sample.
+        """The true gains within the last `add`, at frequencies in radians a sample.
 
-        They hold the fading and the outages, with `delayed` the path's own delay, and none of the
-        radios' faults.
+        They are (positions, frequencies, antennas), or one row if they never change. They hold the
+        fading and the outages, with `delayed` the path's own delay, and none of the radios' faults.
         """
+        start, gains = self._latest
+        if len(gains) > 1:
+            gains = gains.take((positions - start) // SEGMENT, axis=0, mode="clip")
         delays = self._profile.delays + (self._delay if delayed else 0)
-        ramps = np.exp(-1j * np.outer(frequencies, delays)).astype(np.complex64)
-        segments = positions // SEGMENT
-        return (ramps @ self._fading.at(segments)) * self._on_air(segments * SEGMENT)[:, None, None]
+        return _transform(gains, delays, frequencies).swapaxes(1, 2)
 
     def _on_air(self, positions: np.ndarray) -> np.ndarray:
         on_air = np.ones(len(positions), bool)
@@ -130,16 +123,14 @@ class Path:
             on_air &= (positions < start) | (positions >= end)
         return on_air
 
-    def _phase_noise(self, first: int, segments: int) -> np.ndarray | float:
-        if not self._phase_deviation:
-            return 0.0
+    def _phase_noise(self, first: int, segments: int) -> np.ndarray:
         sender, receiver = (
             radio.phase_steps.samples(first, segments).real
             for radio in (self._sender, self._receiver)
         )
         phases = np.cumsum(np.r_[self._phase, self._phase_deviation * (sender - receiver)])[1:]
         self._phase = float(phases[-1])
-        return phases
+        return np.exp(1j * phases).astype(np.complex64)
 
 
 def _gain_db(impairments: Impairments, sender: int, receiver: int) -> float:
@@ -150,54 +141,14 @@ def _gain_db(impairments: Impairments, sender: int, receiver: int) -> float:
 
 
 @kernel
-def _propagate(
-    output: np.ndarray,
-    samples: np.ndarray,
-    ticks: np.ndarray,
-    phases: np.ndarray,
-    on_air: np.ndarray,
-    gains: np.ndarray,
-    bank: np.ndarray,
-    carrier: np.ndarray,
-    lags: np.ndarray,
-    spread: np.ndarray,
-) -> None:
-    """For each segment: resample from its tick on, shift the carrier, and apply the taps.
-
-    `output` and `samples` hold I and Q in turn. A tick is 1/_PHASES of a sample.
-    """
-    shifted, quadrature = np.empty_like(carrier), np.empty_like(carrier)
-    shifted_parts, quadrature_parts = shifted.view(np.float32), quadrature.view(np.float32)
-    for segment in range(len(ticks)):
-        first = ticks[segment] // _PHASES - lags[-1] - (REACH - 1)
-        window = samples[2 * first : 2 * (first + len(carrier) + 2 * REACH - 1)]
-        if not (on_air[segment] and _has_signal(window)):  # A node is silent half the time.
-            continue
-        interpolate_run(bank[ticks[segment] % _PHASES], window, shifted_parts)
-        turn = np.complex64(np.exp(1j * phases[segment]))
-        for index in range(len(carrier)):
-            value = shifted[index] * (carrier[index] * turn)
-            shifted[index], quadrature[index] = value, complex(-value.imag, value.real)
-        taps = gains[min(segment, len(gains) - 1)]
-        for antenna in range(len(output)):
-            arriving = output[antenna, 2 * SEGMENT * segment :]
-            for lag in range(len(lags)):
-                real = imaginary = np.float32(0)
-                for tap in range(len(taps)):
-                    real += spread[lag, tap] * taps[tap, antenna].real
-                    imaginary += spread[lag, tap] * taps[tap, antenna].imag
-                # g·x as Re(g)·x + Im(g)·(i·x) treats I and Q alike, and so vectorises well.
-                late = 2 * (lags[-1] - lags[lag])
-                x, ix = shifted_parts[late:], quadrature_parts[late:]
-                for index in range(2 * SEGMENT):
-                    arriving[index] += real * x[index] + imaginary * ix[index]
-
-
-@kernel
-def _has_signal(values: np.ndarray) -> bool:
-    if values[0]:
-        return True
-    count = 0
-    for index in range(len(values)):
-        count += values[index] != 0
-    return count > 0
+def _transform(gains: np.ndarray, delays: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Σ gain·exp(-i·frequency·delay) over the taps of gains (rows, taps, antennas)."""
+    rows, taps, antennas = gains.shape
+    total = np.zeros((rows, antennas, len(frequencies)), np.complex64)
+    for tap in range(taps):
+        ramp = np.exp(-1j * delays[tap] * frequencies).astype(np.complex64)
+        for row in range(rows):
+            for antenna in range(antennas):
+                for index in range(len(ramp)):
+                    total[row, antenna, index] += gains[row, tap, antenna] * ramp[index]
+    return total

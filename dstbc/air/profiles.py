@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstbc.air.interpolation import windowed_sinc
-from dstbc.common import InputError
+from dstbc.common import WIDTH, InputError
 
 REACH, KAISER_BETA = 12, 6.0  # The air's interpolator: within -55 dB over ±0.42 of the sample rate.
 
@@ -29,7 +29,8 @@ class DelayProfile(NamedTuple):
         delays: in samples, (taps,).
         powers: the taps' mean powers, which add up to 1, (taps,).
         lags: the filter's delays in whole samples, ascending and perhaps negative, (lags,).
-        spread: each tap's share of the filter's weight at each lag, (lags, taps).
+        spread: each tap's share of the filter's weight at each lag, (taps, lags), with zeros
+            after the lags up to a whole vector.
     """
 
     delays: np.ndarray
@@ -54,4 +55,5 @@ def delay_profile(name: str | None, taps: int, sample_rate: float) -> DelayProfi
     lags = np.arange(1 - REACH, int(delays[-1]) + REACH + 1)
     spread = windowed_sinc(lags[:, None] - delays, REACH, KAISER_BETA)
     used = spread.any(axis=1)
-    return DelayProfile(delays, powers / powers.sum(), lags[used], spread[used].astype(np.float32))
+    spread = np.pad(spread[used].T, [(0, 0), (0, -used.sum() % WIDTH)]).astype(np.float32, "C")
+    return DelayProfile(delays, powers / powers.sum(), lags[used], spread)

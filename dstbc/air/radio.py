@@ -1,5 +1,6 @@
 """A node's simulated radio: its oscillator, its clock, its amplifier and its receiver."""
 
+import cmath
 import math
 from functools import cached_property
 
@@ -30,15 +31,16 @@ class Radio:
         self.index, self.stream, self._seed = index, index - SOURCE, link.seed
         self.antennas = link.antennas if index == DESTINATION else 1
         rng = np.random.default_rng([_DRAWS, self.stream, link.seed])
-        self.frequency = rng.uniform(-1, 1) * impairments.carrier_offset * link.format.spacing
-        self.clock = 1 + rng.uniform(-1, 1) * impairments.clock_ppm * 1e-6
+        frequency, clock, *angles = rng.random(3 + 2 * self.antennas).tolist()
+        self.frequency = (2 * frequency - 1) * impairments.carrier_offset * link.format.spacing
+        self.clock = 1 + (2 * clock - 1) * impairments.clock_ppm * 1e-6
 
         self._noise_level = AMPLITUDE * 10 ** (-link.power_db / 20)
-        self._dc = _phasors(rng, impairments.dc_db, self.antennas) * np.float32(LEVEL)
+        self._dc = _phasors(angles[: self.antennas], impairments.dc_db, LEVEL)
         self._adc_steps = 2 ** (impairments.adc_bits - 1) if impairments.adc_bits else 0
         self._images = None  # Of the transmitter, and then of each receiving antenna.
         if impairments.iq_image_db is not None:
-            self._images = _phasors(rng, impairments.iq_image_db, 1 + self.antennas)
+            self._images = _phasors(angles[self.antennas :], impairments.iq_image_db)
         self._saturation = None
         if impairments.amplifier_backoff_db is not None:
             sharing = 1 if index == SOURCE and not link.point_to_point else link.code.relays
@@ -77,10 +79,10 @@ class Radio:
         return samples
 
 
-def _phasors(rng: np.random.Generator, level_db: float | None, count: int) -> np.ndarray:
-    """Values of that level, or zeros, at random phases."""
-    level = 0 if level_db is None else 10 ** (level_db / 20)
-    return (level * np.exp(2j * np.pi * rng.random(count))).astype(np.complex64)
+def _phasors(turns: list[float], level_db: float | None, unit: float = 1.0) -> np.ndarray:
+    """Values of that level, or zeros, at these fractions of the circle."""
+    level = 0 if level_db is None else unit * 10 ** (level_db / 20)
+    return np.array([cmath.rect(level, math.tau * turn) for turn in turns], np.complex64)
 
 
 @kernel

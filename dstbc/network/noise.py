@@ -16,6 +16,8 @@ from dstbc.common import InputError, kernel, shown
 
 Word = Any  # An unsigned integer inside a kernel.
 
+_BATCH = 1024
+
 # No reordering here, so that a sample is the same in a vector lane and in the loop's remainder.
 _inline = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
 
@@ -65,12 +67,15 @@ def _samples(key: uint64, start: int, count: int) -> np.ndarray:
 @kernel
 def fill_noise(parts: np.ndarray, key: uint64, start: int) -> None:
     """Fill a flat float32 array with the real and imaginary parts of samples from `start` on."""
-    for k in range(len(parts) // 2):
-        high, low = threefry(key, uint64(start + k))
-        radius = _radius(high, low)
-        cosine, sine = _phasor(low)
-        parts[2 * k] = radius * cosine
-        parts[2 * k + 1] = radius * sine
+    highs, lows = np.empty(_BATCH, uint32), np.empty(_BATCH, uint32)
+    for first in range(0, len(parts) // 2, _BATCH):
+        batch = parts[2 * first : 2 * (first + _BATCH)]
+        # A sample is one long chain of steps, and shorter loops let the processor overlap more.
+        for k in range(len(batch) // 2):
+            highs[k], lows[k] = threefry(key, uint64(start + first + k))
+        for k in range(len(batch) // 2):
+            radius, (cosine, sine) = _radius(highs[k], lows[k]), _phasor(lows[k])
+            batch[2 * k], batch[2 * k + 1] = radius * cosine, radius * sine
 
 
 @_inline

@@ -1,6 +1,7 @@
 """One frame through the real blocks, beside an ideal receiver on the same channels."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,8 @@ def simulate_frame(
 ) -> FrameErrors:
     """Send random bytes over newly drawn air. A missed frame counts as half its bits wrong."""
     keep_heap()
-    link = link.replace(seed=int(rng.integers(2**63)))
+    link = copy(link)  # `replace` would check every setting again.
+    vars(link).update(seed=int(rng.integers(2**63)))
     payload, bits, frame, *_ = sent = send_frame(link, impairments, relay_gain, rng)
     errors = bits.size // 2 if frame is None else np.count_nonzero(frame.bits != bits)
     ideal = _ideal_detection(link, sent, relay_gain, rng)
@@ -88,7 +90,7 @@ def simulate_frame(
         bit_errors=int(errors),
         lost=frame is None or frame.payload != payload,
         capped=frame.capped if frame else 0,
-        ideal_bit_errors=int(np.count_nonzero(ideal.bits != bits)),
+        ideal_bit_errors=int(np.count_nonzero(ideal.bits.reshape(bits.shape) != bits)),
         ideal_lost=contents is None or contents.payload != payload,
         ideal_capped=int(np.count_nonzero(ideal.capped)),
     )
@@ -149,25 +151,32 @@ def _ideal_detection(
 ) -> Detection:
     """The paper's model, with each codeword on the true gains of its subcarrier and its time."""
     code, network, layout = link.code, link.network, link.layout
-    z, detector = code.encode(sent.bits, np.complex64), Detector(code, link.decoder)
+    z = code.encode(sent.bits.reshape(layout.rounds, -1, code.bits), np.complex64)
+    detector = Detector(code, link.decoder)
     last_start = sent.start + layout.relay_delay(link.turnaround)
     g = _true_gains(link.format, sent.hops[-1], last_start, layout.cooperation.slots)
     if link.point_to_point:
         g *= network.relay_scales[:, None] * (10 ** (link.power_db / 10) / code.relays) ** 0.5
-        g[:, list(link.failed)] = 0
+        g[..., list(link.failed), :] = 0
         y = np.stack([code.forward(j, z) for j in range(code.relays)], axis=-1) @ g
         return detector.detect(y + complex_normal(rng, *y.shape), g, soft=True)
     f = _true_gains(link.format, sent.hops[0], sent.start, layout.broadcast.slots)[..., 0]
     if relay_gain == "agc":
         power = network.source_amplitude**2
-        g *= np.sqrt((power + 1) / (power * np.mean(np.abs(f) ** 2, axis=0) + 1))[:, None]
+        g *= np.sqrt(
+            (power + 1) / (power * np.mean(np.abs(f) ** 2, axis=tuple(range(f.ndim - 1))) + 1)
+        )[:, None]
     return detector.detect_network(network, network.transmit(z, f, g, rng), f, g, soft=True)
 
 
 def _true_gains(ofdm: Ofdm, hop: Channel, start: int, slots: np.ndarray) -> np.ndarray:
-    """(codewords, N, antennas), in the middle of each round's slots of a burst at `start`."""
+    """(rounds, carriers, N, antennas), in the middle of each round's slots of a burst at `start`.
+
+    In still air the rounds have no axis, which lets the detector factor each channel once.
+    """
     middles = start + ((slots.mean(axis=1) + 0.5) * ofdm.symbol).astype(int)
     # A relay times its FFT by what it hears, which undoes the first hop's delay.
     delayed, frequencies = hop.hop != "first", ofdm.spacing * ofdm.subcarriers
     gains = [path.response(middles, frequencies, delayed) for path in paths_of(hop)]
-    return np.stack(gains, axis=2).reshape(-1, len(gains), gains[0].shape[2])
+    stacked = np.ascontiguousarray(np.stack(np.broadcast_arrays(*gains), axis=2))
+    return stacked[0] if len(stacked) == 1 else stacked
