@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import VectorType, element_address, kernel, lane_sum, memory_access
 
 _RAYS = 16
+_load, _store = memory_access(lambda array: VectorType(array.dtype, _RAYS), element_address)
 
 
 class Fading:
@@ -29,49 +30,51 @@ class Fading:
         rician_factor: float = 0.0,
     ) -> None:
         shape = len(powers), antennas, _RAYS
-        deviations = np.sqrt(powers / (2 * _RAYS * (rician_factor + 1)))[:, None, None]
-        rays = rng.standard_normal((*shape, 2)).view(complex)[..., 0] * deviations
-        angles = rng.random(shape) if doppler or rician_factor else None
-        if angles is not None and rician_factor:
-            direct = np.zeros((*shape[:2], 1), complex)
-            amplitude = np.sqrt(powers.sum() * rician_factor / (rician_factor + 1))
-            direct[0] = amplitude * np.exp(2j * np.pi * rng.random((antennas, 1)))
-            rays = np.dstack([rays, direct])
-            angles = np.dstack([angles, np.full(direct.shape, rng.random())])
-        self._shape = shape[:2]
-        self._still = None if doppler else rays.sum(axis=2)[None].astype(np.complex64)
-        if angles is not None and doppler:
-            self._rays = _by_ray(rays)
-            self._turns = _by_ray(np.exp(1j * doppler * np.cos(2 * np.pi * angles)))
+        rays = rng.standard_normal((*shape, 2)).view(complex)[..., 0]
+        angles = rng.random(shape)
+        if rician_factor:
+            direct = np.zeros(shape, complex)  # A whole vector of rays, of which one is lit.
+            amplitude = np.sqrt(2 * _RAYS * rician_factor * powers.sum() / powers[0])
+            direct[0, :, 0] = amplitude * np.exp(2j * np.pi * rng.random(antennas))
+            rays, angles = (
+                np.dstack([rays, direct]),
+                np.dstack([angles, np.full(shape, rng.random())]),
+            )
+        self._rays = _start_rays(rays, powers / (2 * _RAYS * (rician_factor + 1)), angles, doppler)
+        self._still = None if doppler else _sum_rays(self._rays, 1)
 
     def advance(self, steps: int) -> np.ndarray:
         """The gains at the next steps, complex64 (steps, taps, antennas); one row in still air."""
-        if self._still is not None:
-            return self._still
-        return _sum_rays(self._rays, self._turns, steps).reshape(steps, *self._shape)
-
-
-def _by_ray(values: np.ndarray) -> np.ndarray:
-    """(taps, antennas, rays) as real and imaginary parts, (2, taps·antennas, rays)."""
-    return np.array([values.real, values.imag]).reshape(2, -1, values.shape[2])
+        return _sum_rays(self._rays, steps) if self._still is None else self._still
 
 
 @kernel
-def _sum_rays(rays: np.ndarray, turns: np.ndarray, steps: int) -> np.ndarray:
+def _start_rays(
+    rays: np.ndarray, variances: np.ndarray, angles: np.ndarray, doppler: float
+) -> np.ndarray:
+    """The parts of each ray's value and of its turn in a step, (taps, antennas, 4, rays)."""
+    taps, antennas, count = rays.shape
+    state = np.empty((taps, antennas, 4, count))
+    for tap, antenna, ray in np.ndindex(rays.shape):
+        value = rays[tap, antenna, ray] * np.sqrt(variances[tap])
+        turn = doppler * np.cos(2 * np.pi * angles[tap, antenna, ray]) if doppler else 0.0
+        for part, number in enumerate((value.real, value.imag, np.cos(turn), np.sin(turn))):
+            state[tap, antenna, part, ray] = number
+    return state
+
+
+@kernel
+def _sum_rays(state: np.ndarray, steps: int) -> np.ndarray:
     """Each tap's sum at each step, turning the rays in place: a product in place of an exp."""
-    _, taps, count = rays.shape
-    gains = np.empty((steps, taps), np.complex64)
-    real, imaginary = rays[0].ravel(), rays[1].ravel()
-    cosines, sines = turns[0].ravel(), turns[1].ravel()
-    for step in range(steps):
-        for tap in range(taps):
-            total_real = total_imaginary = 0.0
-            for ray in range(count):
-                total_real += rays[0, tap, ray]
-                total_imaginary += rays[1, tap, ray]
-            gains[step, tap] = complex(total_real, total_imaginary)
-        for ray in range(len(real)):
-            a, b = real[ray], imaginary[ray]
-            real[ray] = a * cosines[ray] - b * sines[ray]
-            imaginary[ray] = a * sines[ray] + b * cosines[ray]
+    gains = np.zeros((steps, *state.shape[:2]), np.complex64)
+    for tap, antenna in np.ndindex(state.shape[:2]):
+        rays = state[tap, antenna]
+        for at in range(0, rays.shape[1], _RAYS):
+            real, imaginary = _load(rays, (0, at)), _load(rays, (1, at))
+            cosine, sine = _load(rays, (2, at)), _load(rays, (3, at))
+            for step in range(steps):
+                gains[step, tap, antenna] += complex(lane_sum(real), lane_sum(imaginary))
+                real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+            _store(rays, (0, at), real)
+            _store(rays, (1, at), imaginary)
     return gains

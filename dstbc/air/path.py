@@ -9,7 +9,7 @@ from dstbc.air.impairments import MOST_RELAY_DELAY, Impairments
 from dstbc.air.interpolation import filter_bank
 from dstbc.air.profiles import KAISER_BETA, REACH, delay_profile
 from dstbc.air.propagation import SEGMENT, propagate
-from dstbc.air.radio import DESTINATION, SOURCE, Radio
+from dstbc.air.radio import DESTINATION, SOURCE, Radio, seeded
 from dstbc.common import kernel
 from dstbc.link import Link
 
@@ -39,7 +39,7 @@ class Path:
         self._clock_ratio = sender.clock / receiver.clock
         self._carrier_offset = sender.frequency - receiver.frequency
         seed = [_DRAWS, sender.stream, receiver.stream, link.seed]
-        rng = np.random.default_rng(seed)
+        rng = seeded(*seed)
         # A relay times its burst by what it hears, so only the second hop can misalign them.
         spread = impairments.relay_delay
         misaligned = receiver.index == DESTINATION and antenna is None

@@ -81,11 +81,14 @@ def _resample(
     """Filter the window and multiply by the carrier. That and the result are (I and Q, samples)."""
     for step in range(0, length, WIDTH):
         at = min(step, length - WIDTH)  # The last vector overlaps, to stay inside the window.
-        early = late = splat(0)
-        for tap in range(2 * REACH):
-            early = multiply_add(taps[tap], load(window, 2 * (at + tap)), early)
-            late = multiply_add(taps[tap], load(window, 2 * (at + tap) + WIDTH), late)
-        real, imaginary = deinterleave(early, late)
+        a = b = c = d = splat(0)  # Four sums, which need not wait for each other.
+        for tap in range(0, 2 * REACH, 2):
+            place = 2 * (at + tap)
+            a = multiply_add(taps[tap], load(window, place), a)
+            b = multiply_add(taps[tap], load(window, place + WIDTH), b)
+            c = multiply_add(taps[tap + 1], load(window, place + 2), c)
+            d = multiply_add(taps[tap + 1], load(window, place + 2 + WIDTH), d)
+        real, imaginary = deinterleave(a + c, b + d)
         cosine, sine = load(carrier, (0, at)), load(carrier, (1, at))
         store(shifted, (0, at), real * cosine - imaginary * sine)
         store(shifted, (1, at), real * sine + imaginary * cosine)
@@ -109,9 +112,7 @@ def _add_echoes(
 ) -> None:
     """output[n] += Σ weight·shifted[n + lags[-1] - lag], for one segment."""
     for at in range(0, SEGMENT, WIDTH):
-        ac = ad = bc = bd = splat(
-            0
-        )  # Of (a + ib)·(c + id). Four sums need not wait for each other.
+        ac = ad = bc = bd = splat(0)  # Of (a + ib)·(c + id).
         for index in range(len(lags)):
             a, b, place = weights[0, index], weights[1, index], at + lags[-1] - lags[index]
             c, d = load(shifted, (0, place)), load(shifted, (1, place))

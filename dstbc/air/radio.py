@@ -30,7 +30,7 @@ class Radio:
     def __init__(self, link: Link, impairments: Impairments, index: int) -> None:
         self.index, self.stream, self._seed = index, index - SOURCE, link.seed
         self.antennas = link.antennas if index == DESTINATION else 1
-        rng = np.random.default_rng([_DRAWS, self.stream, link.seed])
+        rng = seeded(_DRAWS, self.stream, link.seed)
         frequency, clock, *angles = rng.random(3 + 2 * self.antennas).tolist()
         self.frequency = (2 * frequency - 1) * impairments.carrier_offset * link.format.spacing
         self.clock = 1 + (2 * clock - 1) * impairments.clock_ppm * 1e-6
@@ -77,6 +77,12 @@ class Radio:
         if self._adc_steps:
             _digitise(samples.view(np.float32).ravel(), np.float32(self._adc_steps))
         return samples
+
+
+def seeded(*numbers: int) -> np.random.Generator:
+    """`default_rng(numbers)`, sooner: NumPy is slow to split a list into 32-bit words."""
+    words = [word for n in numbers for word in ([n] if n < 2**32 else [n % 2**32, n >> 32])]
+    return np.random.Generator(np.random.PCG64(np.array(words, np.uint32)))
 
 
 def _phasors(turns: list[float], level_db: float | None, unit: float = 1.0) -> np.ndarray:

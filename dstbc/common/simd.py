@@ -188,12 +188,12 @@ def lane_sum(typing_context: Any, vector: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         part = builder.extract_value(operands[0], 0)
-        for step in range(WIDTH.bit_length() - 1):
-            others = ir.VectorType(_WORD, WIDTH)([lane ^ 1 << step for lane in range(WIDTH)])
-            part = builder.fadd(part, builder.shuffle_vector(part, part, others))
+        while half := part.type.count // 2:
+            masks = (ir.VectorType(_WORD, half)(list(range(at, at + half))) for at in (0, half))
+            part = builder.fadd(*(builder.shuffle_vector(part, part, mask) for mask in masks))
         return builder.extract_element(part, _WORD(0))
 
-    return types.float32(_USUAL), lower
+    return vector.element(vector), lower
 
 
 def _rearranged(order: np.ndarray) -> Any:

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dstbc import Detection, Detector, Impairments, Link
-from dstbc.modem import Frame, Ofdm, link_framing
+from dstbc.modem import Frame, Ofdm, link_framing, source_burst
 from dstbc.network import complex_normal
 from dstbc_blocks.channel import Channel, cross, hop_names, paths_of
 from dstbc_blocks.decoder import Decoder
-from dstbc_blocks.encoder import Encoder
 from dstbc_blocks.relay import Relay
 from dstbc_blocks.runtime.heap import keep_heap
-from dstbc_blocks.transfer import KNOWN_TRANSMISSION, only_frame_bits
+from dstbc_blocks.transfer import only_frame_bits
 
 _LEAD_SYMBOLS = 4  # The most silence before a trial's frame.
 
@@ -100,15 +99,13 @@ def send_frame(
     link: Link, impairments: Impairments, relay_gain: str, rng: np.random.Generator
 ) -> SentFrame:
     """Send one frame of random bytes through the blocks."""
-    encoder, decoder = (
-        Encoder(link, transmission=KNOWN_TRANSMISSION),
-        Decoder(link, keep_symbols=True),
-    )
-    payload = rng.bytes(encoder.payload_size)
+    payload = rng.bytes(link_framing(link).payload_size)
     # The frame must not start on a boundary of the detector's or the channel's grid.
     start = int(rng.integers(_LEAD_SYMBOLS * link.format.symbol))
-    burst = np.concatenate([encoder.process(payload), encoder.finish()])
-    sent = np.concatenate([np.zeros((start, *burst.shape[1:]), np.complex64), burst])
+    bits, decoder = only_frame_bits(link, payload), Decoder(link, keep_symbols=True)
+    burst = source_burst(link, bits.reshape(link.layout.rounds, -1, link.code.bits))
+    sent = np.zeros((start + link.layout.samples(link.turnaround), *burst.shape[1:]), np.complex64)
+    sent[start : start + len(burst)] = burst
     hops = _hops(link, impairments)
     # What a relay hears once it has begun to answer cannot change the answer, so that is left out.
     answering = start + link.layout.relay_delay(link.turnaround) + link.format.symbol
@@ -116,7 +113,7 @@ def send_frame(
     frames = decoder.process(heard) + decoder.finish()
 
     frame = max(frames, key=lambda frame: frame.snr_db, default=None)
-    return SentFrame(payload, only_frame_bits(link, payload), frame, start, hops)
+    return SentFrame(payload, bits, frame, start, hops)
 
 
 def _hops(link: Link, impairments: Impairments | None) -> list[Channel]:
@@ -178,5 +175,9 @@ def _true_gains(ofdm: Ofdm, hop: Channel, start: int, slots: np.ndarray) -> np.n
     # A relay times its FFT by what it hears, which undoes the first hop's delay.
     delayed, frequencies = hop.hop != "first", ofdm.spacing * ofdm.subcarriers
     gains = [path.response(middles, frequencies, delayed) for path in paths_of(hop)]
-    stacked = np.ascontiguousarray(np.stack(np.broadcast_arrays(*gains), axis=2))
+    stacked = np.empty(
+        (max(map(len, gains)), ofdm.carriers, len(gains), gains[0].shape[2]), np.complex64
+    )
+    for relay, each in enumerate(gains):
+        stacked[:, :, relay] = each
     return stacked[0] if len(stacked) == 1 else stacked
