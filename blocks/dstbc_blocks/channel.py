@@ -1,6 +1,7 @@
 """One hop of simulated air."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from dstbc import Impairments, InputError, Link
 from dstbc.air import DESTINATION, SEGMENT, SOURCE, Path, Radio, check_impairments
 from dstbc.common import Backlog, choice, shown, whole_number
 from dstbc_blocks.block import MultiportBlock
+
+_radio = lru_cache(maxsize=128)(Radio)  # It keeps no state, so both hops can share a relay's.
 
 
 class Channel(MultiportBlock):
@@ -60,8 +63,8 @@ class Channel(MultiportBlock):
             sending = [SOURCE] if hop == "first" else [*self.relays, *direct_path]
             receiving = list(self.relays) if hop == "first" else [DESTINATION]
             self._origins = [(port, None) for port in range(len(sending))]
-        self._senders = [Radio(link, air, index) for index in sending]
-        self._receivers = [Radio(link, air, index) for index in receiving]
+        self._senders = [_radio(link, air, index) for index in sending]
+        self._receivers = [_radio(link, air, index) for index in receiving]
         self._paths = [
             [
                 Path(link, air, self._senders[port], radio, antenna)

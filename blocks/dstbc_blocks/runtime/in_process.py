@@ -98,7 +98,7 @@ def simulate_frame(
 def send_frame(
     link: Link, impairments: Impairments, relay_gain: str, rng: np.random.Generator
 ) -> SentFrame:
-    """Send one frame of random bytes through the blocks."""
+    """Send a frame of random bytes, as an Encoder would, through the other blocks."""
     payload = rng.bytes(link_framing(link).payload_size)
     # The frame must not start on a boundary of the detector's or the channel's grid.
     start = int(rng.integers(_LEAD_SYMBOLS * link.format.symbol))
