@@ -96,11 +96,11 @@ def decode_blocks(
             if not _quantise(llrs[message, start : start + count], inputs):
                 return False
             start += count
-            _start(inputs, sent[block], posteriors, messages, graph)
-            for _ in range(iterations):
+            _start(inputs, sent[block], posteriors, graph)
+            for iteration in range(iterations):
                 if _checks_hold(posteriors, graph):
                     break
-                _iterate(posteriors, messages, graph)
+                _iterate(posteriors, messages, graph, iteration == 0)
             for column in range(information_columns):
                 upright = rotated(posteriors, column, size - graph.resting[column])
                 write(bits, decided, upright >> 7)
@@ -119,9 +119,7 @@ def _quantise(llrs: np.ndarray, inputs: np.ndarray) -> bool:
 
 
 @bare_kernel
-def _start(
-    inputs: np.ndarray, sent: np.ndarray, posteriors: np.ndarray, messages: np.ndarray, graph: Graph
-) -> None:
+def _start(inputs: np.ndarray, sent: np.ndarray, posteriors: np.ndarray, graph: Graph) -> None:
     """Information bits that were not sent are zeros, and of such parity bits nothing is known."""
     start = 0
     for column in range(COLUMNS):
@@ -132,19 +130,19 @@ def _start(
     for column in range(COLUMNS):
         resting = rotated(posteriors, column, graph.resting[column])
         keep_column(posteriors, column, resting, graph.size)
-    for edge in range(len(graph.columns)):
-        write(messages, edge * WIDTH, repeated(0))
 
 
 @bare_kernel
-def _iterate(posteriors: np.ndarray, messages: np.ndarray, graph: Graph) -> None:
+def _iterate(posteriors: np.ndarray, messages: np.ndarray, graph: Graph, first: bool) -> None:
+    """Update every layer. In the `first` iteration no check has sent a message yet."""
     size, layers, columns, steps, _, _ = graph
     for layer in range(len(layers) - 1):
         edges = range(layers[layer], layers[layer + 1])
         least, others, parity = repeated(_CERTAIN), repeated(_CERTAIN), repeated(0)
         for count, edge in enumerate(edges):
             posterior = rotated(posteriors, columns[edge], steps[edge])
-            incoming = saturated_difference(posterior, read(messages, edge * WIDTH))
+            last = read(messages, edge * WIDTH)
+            incoming = posterior if first else saturated_difference(posterior, last)
             write(messages, edge * WIDTH, incoming)
             magnitude = with_sign(incoming, incoming)
             larger = max(least, magnitude)
