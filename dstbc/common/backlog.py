@@ -61,8 +61,10 @@ class Backlog:
 
 def _parts(chunk: np.ndarray) -> np.ndarray:
     """Real and imaginary parts, flat and read-only, so that one compiled kernel serves all."""
-    with np.errstate(over="ignore"):
-        parts = np.require(chunk, np.complex64, ["C", "A"]).view(np.float32).ravel()
+    if not (chunk.dtype == np.complex64 and chunk.flags.c_contiguous and chunk.flags.aligned):
+        with np.errstate(over="ignore"):
+            chunk = np.array(chunk, np.complex64, order="C")
+    parts = chunk.view(np.float32).ravel()
     parts.flags.writeable = False
     return parts
 

@@ -22,8 +22,9 @@ def pam_amplitudes(bits: np.ndarray, pam: int) -> np.ndarray:
 
 def pam_bits(estimates: np.ndarray, pam: int) -> np.ndarray:
     """The bits (B, K·log2 pam) of the amplitudes nearest to `estimates` (B, K)."""
-    levels = np.clip(np.floor((np.nan_to_num(estimates) + pam) / 2), 0, pam - 1)
-    return pam_labels(pam)[levels.astype(int)].reshape(len(levels), -1)
+    levels = np.fmin(np.fmax((estimates + pam) / 2, 0), pam - 1)
+    levels[np.isnan(estimates)] = pam // 2
+    return pam_labels(pam).take(levels.astype(np.intp), axis=0).reshape(len(levels), -1)
 
 
 def pam_llrs(estimates: np.ndarray, precision: np.ndarray, pam: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The destination's work on one burst: estimate, detect, decode, and measure."""
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,8 @@ from dstbc.common import kernel
 from dstbc.decoders import Detector, DetectorFunction, FrameDetector, pam_bits
 from dstbc.modem.estimation import both_hops, smallest
 from dstbc.modem.frame import Frame
-from dstbc.modem.framing import link_framing
+from dstbc.modem.framing import Framing, link_framing
+from dstbc.modem.layout import FrameLayout
 from dstbc.modem.synchronisation import ReceivedBurst
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Destination:
         chosen = Detector(link.code, detector or link.decoder)
         chosen.check_defined(link.antennas, link.failed)
         self._detector = FrameDetector(chosen, link.antennas, relayed=not link.point_to_point)
+        self._framings: dict[FrameLayout, Framing] = {}
 
     def receive(self, heard: ReceivedBurst, position: int, stream_length: int) -> Frame:
         """Decode the burst that starts at sample `position` of a stream of that length so far."""
@@ -34,14 +35,15 @@ class Destination:
         known = both_hops(link.network, heard)
         found = self._detector.detect(known.slots, known.gains)
         error = _weigh_rounds(found.llrs, found.estimates, link.pam)
-        status, header, contents = link_framing(link, layout.format).unpack(
-            found.llrs.swapaxes(1, 2)
-        )
+        if (framing := self._framings.get(layout)) is None:
+            framing = self._framings[layout] = link_framing(link, layout.format)
+        status, header, contents = framing.unpack(found.llrs.swapaxes(1, 2))
         ends = contents.inner_ends if contents else ()
 
-        def if_heard(values: Iterable[float]) -> tuple[float | None, ...]:
-            pairs = zip(values, known.heard.tolist(), strict=True)
-            return tuple(value if present else None for value, present in pairs)
+        strengths, delays = known.strengths.tolist(), known.delays.tolist()
+        for relay, present in enumerate(audible := known.heard.tolist()):
+            strengths[relay] = _decibels(strengths[relay]) if present else None
+            delays[relay] = delays[relay] if present else None
 
         symbols = bits = None
         if self._keep_symbols:
@@ -57,11 +59,11 @@ class Destination:
             length=header.length if header else None,
             end=bool(header and header.end),
             boundary=bool(header and header.boundary),
-            snr_db=_decibels(known.snr if known.heard.any() else _preamble_snr(heard)),
+            snr_db=_decibels(known.snr if any(audible) else _preamble_snr(heard)),
             carrier_offset_hz=heard.frequency / (2 * math.pi) * link.sample_rate,
             clock_offset_ppm=heard.drift * 1e6,
             evm=math.sqrt(error * 3 / (link.pam**2 - 1)),
-            relay_strengths_db=if_heard(map(_decibels, known.strengths.tolist())),
+            relay_strengths_db=tuple(strengths),
             payload=contents.payload if contents else None,
             capped=found.capped,
             symbols=symbols,
@@ -69,7 +71,7 @@ class Destination:
             format=layout.format.version,
             level_db=10
             * math.log10(_strongest_antenna(heard.pilots) / layout.format.fft_size + 1e-30),
-            relay_delays=if_heard(known.delays.tolist()),
+            relay_delays=tuple(delays),
             doppler_hz=known.doppler and known.doppler * link.sample_rate,
             transmission=header.transmission if header else None,
             begins=bool(header and header.begins),

@@ -22,18 +22,18 @@ from dstbc.common import (
     kernel,
     lane_numbers,
 )
-from dstbc.modem.planes import load_pair, minus, phasor_at, plus, store_pair, times
+from dstbc.modem.planes import Pair, load_pair, minus, phasor_at, plus, store_pair, times
 
 FORWARD, INVERSE = -1.0, 1.0
 
-_BATCH = 1024  # Complex numbers that go through all the stages together, in the fastest cache.
+BATCH = 1024  # Complex numbers that go through all the stages together, in the fastest cache.
 
 
 @kernel
 def fft(rows: np.ndarray, sign: float) -> None:
-    """Transform planes (count, 2, size) in place, unscaled. The size is a power of two from 32."""
+    """Transform planes (count, 2, size) in place, unscaled. The size is a power of two from 64."""
     size = rows.shape[2]
-    stages, batch = round(math.log2(size)), max(_BATCH // size, 1)
+    stages, batch = round(math.log2(size)), max(BATCH // size, 1)
     twiddles = aligned_empty(stages * size).reshape(stages, 2, size // 2)
     for stage in range(stages):
         for index in range(0, size // 2, WIDTH):
@@ -46,20 +46,55 @@ def fft(rows: np.ndarray, sign: float) -> None:
 
 @bare_kernel
 def _transform(rows: np.ndarray, spare: np.ndarray, twiddles: np.ndarray) -> None:
-    source, half = rows, rows.shape[2] // 2
-    for stage in range(len(twiddles)):
-        target = rows if stage == len(twiddles) - 1 else spare[stage % 2]
-        apart = max(1 << stage, WIDTH)
-        for index in range(0, half, WIDTH):
-            twiddle, place = load_pair(twiddles, (stage,), index), 2 * index - (index & apart - 1)
+    """Two stages at a time, which halves the stores. An odd one out comes last."""
+    source, stages, half = rows, len(twiddles), rows.shape[2] // 2
+    for stage in range(0, stages - 1, 2):
+        target = rows if stage == stages - 2 else spare[stage // 2 % 2]
+        for index in range(0, half // 2, WIDTH):
+            low, high = _places(index, stage)
+            first, second = _places(low, stage + 1)
+            third, fourth = _places(high, stage + 1)
             for row in range(len(rows)):
-                a, b = load_pair(source, (row,), index), load_pair(source, (row,), index + half)
-                total, difference = plus(a, b), times(minus(a, b), twiddle)
-                real = _in_runs(total[0], difference[0], stage)
-                imaginary = _in_runs(total[1], difference[1], stage)
-                store_pair(target, (row,), place, (real[0], imaginary[0]))
-                store_pair(target, (row,), place + apart, (real[1], imaginary[1]))
+                a, b = _butterfly_at(source, row, index, twiddles, stage)
+                c, d = _butterfly_at(source, row, index + half // 2, twiddles, stage)
+                a, c = _butterfly(a, c, load_pair(twiddles, (stage + 1,), low), stage + 1)
+                b, d = _butterfly(b, d, load_pair(twiddles, (stage + 1,), high), stage + 1)
+                store_pair(target, (row,), first, a)
+                store_pair(target, (row,), second, c)
+                store_pair(target, (row,), third, b)
+                store_pair(target, (row,), fourth, d)
         source = target
+    for row in range(len(rows) if stages % 2 else 0):
+        for index in range(0, half, WIDTH):
+            a, b = _butterfly_at(source, row, index, twiddles, stages - 1)
+            store_pair(rows, (row,), index, a)
+            store_pair(rows, (row,), index + half, b)
+
+
+@bare_kernel
+def _places(index: int, stage: int) -> tuple[int, int]:
+    """Where a stage puts the two vectors that it makes of those at `index` and half a row on."""
+    apart = max(1 << stage, WIDTH)
+    first = 2 * index - (index & apart - 1)
+    return first, first + apart
+
+
+@bare_kernel
+def _butterfly_at(
+    rows: np.ndarray, row: int, index: int, twiddles: np.ndarray, stage: int
+) -> tuple[Pair, Pair]:
+    a, b = load_pair(rows, (row,), index), load_pair(rows, (row,), index + rows.shape[2] // 2)
+    return _butterfly(a, b, load_pair(twiddles, (stage,), index), stage)
+
+
+@bare_kernel
+def _butterfly(a: Pair, b: Pair, twiddle: Pair, stage: int) -> tuple[Pair, Pair]:
+    total, difference = plus(a, b), times(minus(a, b), twiddle)
+    real, imaginary = (
+        _in_runs(total[0], difference[0], stage),
+        _in_runs(total[1], difference[1], stage),
+    )
+    return (real[0], imaginary[0]), (real[1], imaginary[1])
 
 
 @bare_kernel

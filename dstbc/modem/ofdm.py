@@ -21,7 +21,7 @@ from dstbc.common import (
     where_less,
     whole_vectors,
 )
-from dstbc.modem.fft import FORWARD, INVERSE, fft
+from dstbc.modem.fft import BATCH, FORWARD, INVERSE, fft
 from dstbc.modem.planes import (
     add_pair,
     cut_windows,
@@ -29,6 +29,7 @@ from dstbc.modem.planes import (
     load_pair,
     minus,
     phasor_at,
+    plus,
     power,
     store_complex,
     store_pair,
@@ -48,12 +49,12 @@ class Ofdm:
     fft_size: int = 64
     prefix: int = 16
 
-    @property
+    @cached_property
     def symbol(self) -> int:
         """Samples in a symbol, with its prefix."""
         return self.fft_size + self.prefix
 
-    @property
+    @cached_property
     def carriers(self) -> int:
         """How many subcarriers are used."""
         return 3 * self.fft_size // 4
@@ -200,51 +201,83 @@ def _modulate(symbols: np.ndarray, size: int, prefix: int, frequency: float) -> 
 def _demodulate(
     samples: np.ndarray, count: int, size: int, symbol: int, frequency: float, mean: np.ndarray
 ) -> np.ndarray:
-    spectra, antennas, carriers = (
-        cut_windows(samples, symbol, count, size),
-        len(mean),
-        3 * size // 4,
+    """A few symbols at a time, which stay in the fastest cache."""
+    antennas, carriers = len(mean), 3 * size // 4
+    within, across = (
+        phasor_planes(-frequency, size, size**-0.5),
+        phasors(-frequency * symbol, count),
     )
-    within = phasor_planes(-frequency, size, size**-0.5)
-    across = phasors(-frequency * symbol, count)
-    for s, phasor in enumerate(across):
-        for index in range(0, size, WIDTH):
-            turn = times(load_pair(within, (), index), (phasor.real, phasor.imag))
-            for antenna in range(antennas):
-                row, dc = (s, antenna), (mean[antenna].real, mean[antenna].imag)
-                value = minus(load_pair(spectra, row, index), dc)
-                store_pair(spectra, row, index, times(value, turn))
-    fft(spectra.reshape(-1, 2, size), FORWARD)
-    fft(within.reshape(1, 2, size), FORWARD)
-    leak, starts = _leaking_dc(spectra, within, across), _vector_starts(carriers)
-
     symbols = aligned_empty(count * antennas * 2 * carriers).reshape(count, antennas, 2, carriers)
-    for s, phasor in enumerate(across):
-        for k in starts:
-            place = subcarrier(k, carriers) & (size - 1)
-            for antenna in range(antennas):
-                dc = times(load_pair(leak, (antenna,), place), (phasor.real, phasor.imag))
-                value = minus(load_pair(spectra, (s, antenna), place), dc)
-                store_pair(symbols, (s, antenna), k, value)
+    matches = aligned_zeros(antennas * 2 * size).reshape(antennas, 2, size)
+    powers = aligned_zeros(antennas * size).reshape(antennas, size)
+    batch, starts = max(BATCH // (antennas * size), 1), _vector_starts(carriers)
+    for first in range(0, count, batch):
+        turns = across[first : first + batch]
+        spectra = cut_windows(samples[first * symbol :], symbol, len(turns), size)
+        _shift_down(spectra, within, turns, mean)
+        fft(spectra.reshape(-1, 2, size), FORWARD)
+        _match_dc(spectra, turns, matches, powers)
+        _keep_carriers(spectra, starts, symbols[first:])
+
+    fft(within.reshape(1, 2, size), FORWARD)
+    leak = aligned_empty(antennas * 2 * carriers).reshape(1, antennas, 2, carriers)
+    _keep_carriers(_leaking_dc(matches, powers, within, count), starts, leak)
+    for s in range(count):
+        for antenna in range(antennas):
+            for k in range(0, carriers, WIDTH):
+                dc = times(load_pair(leak, (0, antenna), k), (-across[s].real, -across[s].imag))
+                add_pair(symbols, (s, antenna), k, dc)
     return symbols
 
 
+@bare_kernel
+def _shift_down(
+    windows: np.ndarray, within: np.ndarray, across: np.ndarray, dc: np.ndarray
+) -> None:
+    for s in range(len(windows)):
+        for index in range(0, windows.shape[3], WIDTH):
+            turn = times(load_pair(within, (), index), (across[s].real, across[s].imag))
+            for antenna in range(len(dc)):
+                row, level = (s, antenna), dc[antenna]
+                value = minus(load_pair(windows, row, index), (level.real, level.imag))
+                store_pair(windows, row, index, times(value, turn))
+
+
+@bare_kernel
+def _keep_carriers(spectra: np.ndarray, starts: np.ndarray, symbols: np.ndarray) -> None:
+    for k in starts:
+        place = subcarrier(k, symbols.shape[3]) & (spectra.shape[3] - 1)
+        for s in range(len(spectra)):
+            for antenna in range(spectra.shape[1]):
+                store_pair(symbols, (s, antenna), k, load_pair(spectra, (s, antenna), place))
+
+
+@bare_kernel
+def _match_dc(
+    spectra: np.ndarray, across: np.ndarray, matches: np.ndarray, powers: np.ndarray
+) -> None:
+    """Add each bin's match with across[symbol] to `matches`, and its energy to `powers`."""
+    for antenna in range(len(matches)):
+        for k in range(0, spectra.shape[3], WIDTH):
+            match, total = load_pair(matches, (antenna,), k), load(powers, (antenna, k))
+            for s in range(len(spectra)):
+                value = load_pair(spectra, (s, antenna), k)
+                match = plus(match, times_conjugate(value, (across[s].real, across[s].imag)))
+                total += power(value)
+            store_pair(matches, (antenna,), k, match)
+            store(powers, (antenna, k), total)
+
+
 @kernel
-def _leaking_dc(spectra: np.ndarray, shape: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """Fit what is left of DC, d · across[symbol] · shape[bin]. Gives d·shape, (antennas, 2, bins).
+def _leaking_dc(
+    matches: np.ndarray, powers: np.ndarray, shape: np.ndarray, count: int
+) -> np.ndarray:
+    """Fit what is left of DC, d · across[symbol] · shape[bin]. Gives d·shape, as one symbol.
 
     A plain mean also holds a little signal, and removing that would put a floor under the nearest
     subcarriers. Weighting each bin by its inverse power lets the empty ones decide.
     """
-    count, antennas, _, size = spectra.shape
-    matches = aligned_zeros(antennas * 2 * size).reshape(antennas, 2, size)
-    powers = aligned_zeros(antennas * size).reshape(antennas, size)
-    for s, phasor in enumerate(across):
-        for antenna in range(antennas):
-            for k in range(0, size, WIDTH):
-                value = load_pair(spectra, (s, antenna), k)
-                add_pair(matches, (antenna,), k, times_conjugate(value, (phasor.real, phasor.imag)))
-                store(powers, (antenna, k), load(powers, (antenna, k)) + power(value))
+    antennas, size = powers.shape
     floor = 1e-7 * powers.sum() / powers.size + 1e-37
     for antenna in range(antennas):
         fit, norm = 0j, 0.0
@@ -255,7 +288,7 @@ def _leaking_dc(spectra: np.ndarray, shape: np.ndarray, across: np.ndarray) -> n
         for k in range(0, size, WIDTH):
             leak = times(load_pair(shape, (), k), (fit.real / norm, fit.imag / norm))
             store_pair(matches, (antenna,), k, leak)
-    return matches
+    return matches.reshape(1, antennas, 2, size)
 
 
 def squared(values: np.ndarray) -> np.ndarray:

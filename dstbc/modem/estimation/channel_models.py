@@ -62,7 +62,7 @@ class Filter(NamedTuple):
     and the rows of `across`, up to a whole number of vectors.
     """
 
-    basis: np.ndarray  # U, (n, m)
+    basis: np.ndarray  # U, cut into blocks of columns: (m / WIDTH, n, WIDTH)
     variances: np.ndarray  # λ, (m,)
     across: np.ndarray  # (band, band)
     along: np.ndarray  # (symbols, time modes), at the comb's symbols.
@@ -107,7 +107,8 @@ def wiener_filter(comb: Comb, model: Model) -> Filter:
     shares = (basis @ squares * basis).sum(axis=1) / (variances * len(in_time) * len(band))
     in_time = in_time if model.doppler or model.walk else in_time[:1]
     basis, variances, across, shares = map(_padded, (basis.T, variances, in_frequency, shares))
-    return Filter(basis, variances, across, along, in_time, shares, change)
+    blocks = basis.reshape(len(basis), -1, WIDTH).swapaxes(0, 1)
+    return Filter(blocks, variances, across, along, in_time, shares, change)
 
 
 def _padded(values: np.ndarray) -> np.ndarray:

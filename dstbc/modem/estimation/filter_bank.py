@@ -67,7 +67,8 @@ class FilterBank:
             self._filters = Filters(entries, aligned_empty(2 * end), lacking)
             self._filters.values[: self._used] = values[: self._used]
         self._filters.values[self._used : end] = fields
-        entries[comb, model] = self._used, *made.basis.shape, *made.along.shape, len(made.in_time)
+        sizes = made.basis.shape[1], len(made.variances), *made.along.shape, len(made.in_time)
+        entries[comb, model] = self._used, *sizes
         self._used = end + -end % WIDTH
 
 
@@ -90,7 +91,8 @@ def stored_filter(filters: Filters, comb: int, model: int, band: int) -> Filter:
     across, rest = _split(rest, band, whole_vectors(band))
     along, rest = _split(rest, symbols, time_modes)
     in_time, rest = _split(rest, rounds, time_modes)
-    return Filter(basis, variances, across, along, in_time, rest[:modes], rest[modes])
+    blocks = basis.reshape(-1, count, WIDTH)
+    return Filter(blocks, variances, across, along, in_time, rest[:modes], rest[modes])
 
 
 @kernel

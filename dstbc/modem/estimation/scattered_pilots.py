@@ -30,7 +30,7 @@ from dstbc.modem.estimation.noise import PREAMBLE_OBSERVATIONS, preamble_noise
 from dstbc.modem.estimation.wiener import NO_MODEL, evidence, interpolate, is_still, likeliest_model
 from dstbc.modem.layout import NOISE_PILOT_GAIN, FrameLayout
 from dstbc.modem.ofdm import codewords, phasors, subcarrier
-from dstbc.modem.planes import entry
+from dstbc.modem.planes import entry, load_complex, load_pair, times_conjugate
 from dstbc.modem.products import multiply_into
 from dstbc.modem.synchronisation import ReceivedBurst, divided_pilots
 from dstbc.network import Network
@@ -238,15 +238,19 @@ def _gather(
 @kernel
 def _scatter(channel: np.ndarray, ramp: np.ndarray, gain: float, antennas: int) -> np.ndarray:
     """What `interpolate` gave, with its delay back and times `gain`: (time modes, planes)."""
-    (modes, rows, _), band = channel.shape, len(ramp)
-    planes = aligned_empty(modes * rows * band).reshape(modes, antennas, 2, -1, band)
-    scale = np.float32(gain)
+    (modes, rows, width), band = channel.shape, len(ramp)
+    pairs, turns = channel.reshape(modes, -1, antennas, 2, width), np.zeros(width, np.complex64)
+    for k in range(band):
+        turns[k] = ramp[k] * gain
+    # A narrow band is written past its end, where the next one then goes.
+    planes, place = aligned_empty(modes * rows * band + WIDTH), 0
     for t in range(modes):
-        for pair in range(rows // 2):
-            index, antenna = divmod(pair, antennas)
-            for k in range(band):
-                value = complex(channel[t, 2 * pair, k], channel[t, 2 * pair + 1, k])
-                value *= ramp[k].conjugate()
-                planes[t, antenna, 0, index, k] = value.real * scale
-                planes[t, antenna, 1, index, k] = value.imag * scale
-    return planes.reshape(modes, -1)
+        for antenna in range(antennas):
+            for part in range(2):
+                for index in range(pairs.shape[1]):
+                    for k in range(0, band, WIDTH):
+                        heard = load_pair(pairs, (t, index, antenna), k)
+                        real, imaginary = times_conjugate(heard, load_complex(turns, (), k))
+                        store(planes, place + k, imaginary if part else real)
+                    place += band
+    return planes[:place].reshape(modes, -1)

@@ -28,7 +28,8 @@ NO_MODEL = -1
 
 _STILL_ODDS = 2.0  # The log of the odds in favour of still air, before the pilots are seen.
 _SNR_STEP, _HIGHEST_SNR = 3.0, 1e6  # Single precision sees no noise beyond that.
-_WEAKEST_MODE = 0.01  # Vectors of modes with less SNR than this are left out.
+# Blocks of modes with less SNR than these are left out of a filter, and of the evidence.
+_WEAKEST_FILTERED, _WEAKEST_EVIDENT = 0.02, 0.2
 
 # Kernels take a model as one number, its index in GRID.
 _STRIDES = tuple(math.prod(GRID[axis + 1 :]) for axis in range(len(GRID)))
@@ -56,7 +57,8 @@ def evidence(filters: Filters, comb: int, band: int, pilots: np.ndarray, model: 
     if not ask_for(filters, comb, model):
         return -np.inf
     chosen = stored_filter(filters, comb, model, band)
-    return _project(pilots, chosen.basis, chosen.variances)[3] + _STILL_ODDS * is_still(model)
+    ratio = _project(pilots, chosen.basis, chosen.variances, _WEAKEST_EVIDENT)[3]
+    return ratio + _STILL_ODDS * is_still(model)
 
 
 @kernel
@@ -91,7 +93,7 @@ def likeliest_model(
 
 @kernel
 def _project(
-    pilots: np.ndarray, basis: np.ndarray, variances: np.ndarray
+    pilots: np.ndarray, basis: np.ndarray, variances: np.ndarray, weakest: float
 ) -> tuple[np.ndarray, float, float, float]:
     """The coefficients Uᵀ·z of the modes that count, the signal's power, the SNR and the evidence.
 
@@ -103,10 +105,11 @@ def _project(
     total = _energy(pilots.reshape(-1)) + 1e-30
     power = max(2 * total / pilots.size - 1, 0.05)
     snr, modes = min(power, _HIGHEST_SNR), WIDTH
-    while modes < len(variances) and snr * variances[modes] > _WEAKEST_MODE:
+    while modes < len(variances) and snr * variances[modes] > weakest:
         modes += WIDTH
-    coefficients, energies = product(pilots, basis[:, :modes]), np.empty(modes, np.float32)
+    coefficients, energies = aligned_empty(rows * modes).reshape(rows, modes), aligned_empty(modes)
     for first in range(0, modes, WIDTH):
+        multiply_into(coefficients[:, first : first + WIDTH], pilots, basis[first // WIDTH])
         squares = splat(0)
         for row in range(rows):
             values = load(coefficients, (row, first))
@@ -143,7 +146,7 @@ def interpolate(
     codeword's slots; and what unit noise would have left.
     """
     basis, variances, across, along, _, shares, change = chosen
-    coefficients, power, snr, _ = _project(pilots, basis, variances)
+    coefficients, power, snr, _ = _project(pilots, basis, variances, _WEAKEST_FILTERED)
     (rows, count), modes = pilots.shape, coefficients.shape[1]
     weights, explained, passed = np.empty(modes), 0.0, 0.0
     for mode in range(modes):
@@ -161,16 +164,25 @@ def interpolate(
             weighted[mode, row] = coefficients[row, mode] * (snr * (1 - weights[mode]))
 
     # The rest is the product with C of the `Filter`, one factor after another.
-    whitened, (band, width) = product(basis[:, :modes], weighted), across.shape
-    by_carrier = aligned_zeros(along.shape[1] * band * lanes).reshape(-1, band, lanes)
-    channel = aligned_empty(len(by_carrier) * rows * width).reshape(-1, rows, width)
-    for t in range(len(by_carrier)):
-        for row in range(0, rows, WIDTH):
-            for index in range(count):
-                share, place = along[places[0, index], t], (t, places[1, index], row)
-                total = multiply_add(share, load(whitened, (index, row)), load(by_carrier, place))
-                store(by_carrier, place, total)
-        multiply_into(channel[t], by_carrier[t, :, :rows].T, across)
+    band, width = across.shape
+    whitened = product(basis[0], weighted[:WIDTH])
+    for first in range(WIDTH, modes, WIDTH):
+        more = product(basis[first // WIDTH], weighted[first : first + WIDTH])
+        for index in range(count):
+            for row in range(0, rows, WIDTH):
+                store(
+                    whitened, (index, row), load(whitened, (index, row)) + load(more, (index, row))
+                )
+    by_carrier = aligned_zeros(band * along.shape[1] * lanes).reshape(band, -1, lanes)
+    for row in range(0, rows, WIDTH):
+        for index in range(count):
+            symbol, k, value = places[0, index], places[1, index], load(whitened, (index, row))
+            for t in range(along.shape[1]):
+                total = multiply_add(along[symbol, t], value, load(by_carrier, (k, t, row)))
+                store(by_carrier, (k, t, row), total)
+    channel = aligned_empty(along.shape[1] * rows * width).reshape(-1, rows, width)
+    for t in range(len(channel)):
+        multiply_into(channel[t], by_carrier[:, t, :rows].T, across)
     return channel, power * (max(1 - explained, 0) + change), count - passed
 
 

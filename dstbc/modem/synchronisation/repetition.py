@@ -29,15 +29,18 @@ from dstbc.modem.planes import (
 )
 
 _REPETITION = 0.25  # Of 1 for a clean preamble. Noise on one antenna gives 0.08 RMS.
+_OVER_A_BURST = 0.4  # What a burst's own data hardly ever reaches.
 _PRODUCT, _ENERGY = -2, -1  # The two rows of sums that follow each antenna's.
 
 
 @kernel
-def find_repetition(samples: np.ndarray, stride: int, symbol: int) -> tuple[int, complex]:
+def find_repetition(
+    samples: np.ndarray, stride: int, symbol: int, busy: int
+) -> tuple[int, complex]:
     """Search (samples, antennas) at every `stride` samples, a vector of positions at a time.
 
     Returns the first peak's position and its c over that energy, or the position to resume from
-    and 0.
+    and 0. The first `busy` samples belong to a known burst, so a peak there must be stronger.
     """
     antennas, span, piece = samples.shape[1], symbol // stride, WIDTH * stride
     patience = 8 * span // 5  # A peak must stay unbeaten so long: a lesser one is a symbol early.
@@ -50,7 +53,7 @@ def find_repetition(samples: np.ndarray, stride: int, symbol: int) -> tuple[int,
     )
     each_symbol = aligned_zeros(2 * each_stride.size).reshape(antennas + 2, 2, -1)
     found = np.empty((3, WIDTH), np.float32)
-    best, peak, peak_energy = 0, 0j, 1.0
+    best, peak, peak_energy, rival = 0, 0j, 1.0, 0.0
     for start in range(0, strides, WIDTH):
         split_antennas(samples[start * stride :][:piece], terms[: len(spare)], spare)
         _multiply(terms.reshape(antennas + 2, 2, piece), recent, symbol)
@@ -59,10 +62,12 @@ def find_repetition(samples: np.ndarray, stride: int, symbol: int) -> tuple[int,
         for lane in range(max(3 * span - 1 - start, 0), min(strides - start, WIDTH)):
             first, whole = start + lane + 1 - 3 * span, np.float64(found[2, lane])
             c = np.complex128(complex(found[0, lane], found[1, lane]))
-            # After a step up in gain, chance alone could beat the peak in size, but not in share.
-            needed = max(threshold, 0.5 * energy(peak) / peak_energy**2) * whole**2
+            least = _OVER_A_BURST**2 if first * stride < busy else threshold
+            needed = max(least, rival) * whole**2
             if energy(c) > max(needed, energy(peak)):
                 best, peak, peak_energy = first, c, whole
+                # After a step up in gain, chance could beat the peak in size, but not in share.
+                rival = 0.5 * energy(peak) / peak_energy**2
             elif peak == 0:
                 best = first + 1
             elif first - best >= patience:

@@ -17,8 +17,7 @@ from dstbc.modem.synchronisation.search import (
 
 _LONGEST_WINDOW = 200  # Symbols.
 _BEFORE, _AFTER = 2, 7  # Symbols around a repetition that get a second look.
-# Of 1 for a clean repetition: what earns that, and what a burst's own data hardly ever reaches.
-_WORTH_A_LOOK, _OVER_A_BURST = 0.2, 0.4
+_WORTH_A_LOOK = 0.2  # What earns that, of 1 for a clean repetition.
 
 
 class Scanner:
@@ -47,16 +46,18 @@ class Scanner:
         samples = read(first, self._before + self._length)
         while True:
             offset, repetition = find_repetition(
-                samples[self.position - first :], self._stride, symbol
+                samples[self.position - first :],
+                self._stride,
+                symbol,
+                self.busy_until - self.position,
             )
             self.position += offset
             at = self.position - first
             if not repetition or at + _AFTER * symbol > len(samples):
                 return None
-            if self.position >= self.busy_until or abs(repetition) >= _OVER_A_BURST:
-                found = self._identify(samples, at, repetition)
-                if found.score >= POSSIBLE:
-                    return found._replace(position=first + found.position)
+            found = self._identify(samples, at, repetition)
+            if found.score >= POSSIBLE:
+                return Preamble(found.score, first + found.position, *found[2:])
             self.pass_over()
 
     def pass_over(self) -> None:

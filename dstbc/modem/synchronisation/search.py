@@ -56,7 +56,7 @@ def find_preambles(samples: np.ndarray, ofdm: Ofdm, patterns: np.ndarray) -> Ite
     """Every repetition in (samples, antennas), with the best that `match_signs` makes of it."""
     position, stride = 0, search_stride(ofdm)
     while True:
-        offset, repetition = find_repetition(samples[position:], stride, ofdm.symbol)
+        offset, repetition = find_repetition(samples[position:], stride, ofdm.symbol, 0)
         if not repetition:
             return
         yield (found := match_signs(samples, position + offset, repetition, ofdm, patterns))

@@ -49,7 +49,7 @@ def test_a_repetition_has_the_documented_place_and_size(antennas, stride, symbol
     samples, start = noise(20 * symbol, antennas) * 0.3 + (2 - 1j), 7 * symbol + 3 * stride
     a = gaussian(1, symbol, antennas)
     samples[start : start + 3 * symbol] += np.concatenate([a, a * 1j, a])
-    position, found = find_repetition(samples, stride, symbol)
+    position, found = find_repetition(samples, stride, symbol, 0)
 
     r = samples[start : start + 3 * symbol].reshape(3, symbol, antennas).astype(complex)
     r0, r1, r2 = r - r.mean(axis=1, keepdims=True)

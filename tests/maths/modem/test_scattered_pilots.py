@@ -85,4 +85,4 @@ def test_a_filter_stays_small_with_few_relays(relays, point_to_point):
     """Making one takes the cube of its pilots, and a live receiver has to wait for that."""
     link = Link(design="scalar", relays=relays, group_size=1, point_to_point=point_to_point)
     made = wiener_filter(Comb(link.layout, 0), Model(width=4, doppler=5, walk=2, tails=1))
-    assert len(made.basis) < 400
+    assert made.basis.shape[1] < 400
