@@ -41,7 +41,7 @@ class FrameDetector:
         gains of the forwarded noise.
         """
         if self._single:
-            return FrameDetection(*self._single.run(gains, y))
+            return FrameDetection(*self._single.run(gains, y), capped=0)
         y, gains = (np.moveaxis(a[..., 0, :] + 1j * a[..., 1, :], -1, 1) for a in (y, gains))
         gains = gains[0] if len(gains) == 1 else gains
         forwarded = gains[..., 1, :, :] if self._relayed else None

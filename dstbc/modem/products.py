@@ -39,7 +39,7 @@ def multiply_into(result: np.ndarray, first: np.ndarray, second: np.ndarray) -> 
                 f = multiply_add(first[rows[5], j], values, f)
                 g = multiply_add(first[rows[6], j], values, g)
                 h = multiply_add(first[rows[7], j], values, h)
-            # Past the last row, the sums are those of that row again.
+            # Sums past the last row land on it, and its own is stored after them.
             end = len(result) - 1
             store(result, (min(i + 7, end), k), h)
             store(result, (min(i + 6, end), k), g)

@@ -18,10 +18,8 @@ class SinglePrecision:
         self._memory[0] = 1
         self._fields = tuple(program)  # Numba is slow to take a named tuple from Python.
 
-    def run(
-        self, gains: np.ndarray, y: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """The fields of a `FrameDetection`, for gains (R or 1, ..., B) and y (R, ..., B).
+    def run(self, gains: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The arrays of a `FrameDetection`, for gains (R or 1, ..., B) and y (R, ..., B).
 
         B is a multiple of SINGLE_LANES.
         """
@@ -30,7 +28,7 @@ class SinglePrecision:
         estimates = np.empty((rounds, len(program.estimates), channels), np.float32)
         amplitudes = np.empty_like(estimates)
         _run(self._fields, self._memory, gains, y, llrs, estimates, amplitudes)
-        return llrs, estimates, amplitudes, 0
+        return llrs, estimates, amplitudes
 
 
 @bare_kernel
@@ -53,9 +51,8 @@ def _run(
             for row in range(y_rows.shape[1]):
                 store(memory, 1 + gains_rows.shape[1] + row, _read(y_rows, (r, row, start)))
             skipped = 0 if r < len(gains) else program.preparation
-            execute(
-                program, memory, skipped, None, (gains_rows[r + 1 : r + 2], y_rows[r + 1 : r + 2])
-            )
+            coming = gains_rows[r + 1 : r + 2], y_rows[r + 1 : r + 2]
+            execute(program, memory, skipped, None, coming)
             for index, row in enumerate(program.llrs):
                 _write(llrs, (r, index, start), finite(load(memory, row), LLR_LIMIT))
             for index, row in enumerate(program.estimates):
