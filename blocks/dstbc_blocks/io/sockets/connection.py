@@ -2,6 +2,7 @@
 
 import math
 import os
+import struct
 import time
 import weakref
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from dstbc_blocks.io.sockets.endpoints import attach, socket_file
 from dstbc_blocks.io.sockets.ipc_bridge import IpcBridge, can_bridge
 from dstbc_blocks.io.stop import TICK
 
+_EVENT = struct.Struct("=Hi")  # pyzmq's own parser imports asyncio, which costs each node 5 MB.
 _PEER_KINDS = {
     zmq.PULL: "PUSH",
     zmq.SUB: "PUB",
@@ -94,11 +96,8 @@ class Connection:
 
     def update_peers(self) -> None:
         """Take note of who has come and gone."""
-        from zmq.utils.monitor import parse_monitor_message  # It brings asyncio, which is slow.
-
         while int(self._monitor.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
-            event = parse_monitor_message(self._monitor.recv_multipart())
-            kind, descriptor = event["event"], int(event["value"])
+            kind, descriptor = _EVENT.unpack(self._monitor.recv_multipart()[0])
             if kind & _ARRIVALS:
                 self.peers.add(descriptor)
             elif kind == zmq.EVENT_HANDSHAKE_SUCCEEDED:
