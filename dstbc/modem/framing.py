@@ -52,17 +52,24 @@ class _Field:
     ) -> None:
         self._scrambler, self._code = random_bytes(f"{name} scrambler", size), code
         self.positions = repeats * code.coded_size(8 * size)
-        self._written, read = places[:, : self.positions].reshape(2, repeats, -1)
-        self._read = read.astype(np.uint32)
+        used = places[:, : self.positions].astype(np.uint32, order="C")
+        self._written, self._read = used.reshape(2, repeats, -1)
 
     def write(self, data: bytes, frame: np.ndarray) -> None:
         bits = self._code.encode(np.unpackbits(np.frombuffer(data, np.uint8) ^ self._scrambler))
-        for places in self._written:
-            frame[places] = bits
+        _put_repeats(frame, self._written, bits)
 
     def read(self, frame: np.ndarray) -> bytes:
         bits = self._code.decode(_sum_repeats(frame, self._read), 8 * len(self._scrambler))
         return (np.packbits(bits) ^ self._scrambler).tobytes()
+
+
+@kernel
+def _put_repeats(frame: np.ndarray, places: np.ndarray, bits: np.ndarray) -> None:
+    """frame[places] = bits."""
+    for repeat in range(len(places)):
+        for index in range(len(bits)):
+            frame[places[repeat, index]] = bits[index]
 
 
 @kernel

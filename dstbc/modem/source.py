@@ -1,10 +1,13 @@
 """The source's burst."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dstbc.common import kernel
 from dstbc.modem.cooperation import column_symbols
+from dstbc.modem.layout import Burst
 from dstbc.modem.ofdm import AMPLITUDE
 from dstbc.modem.planes import as_planes
 from dstbc.modem.preamble import PREAMBLE_SYMBOLS, preamble
@@ -25,11 +28,26 @@ def source_burst(link: "Link", bits: np.ndarray) -> np.ndarray:
 
 def _broadcast(link: "Link", z: np.ndarray) -> np.ndarray:
     burst = link.layout.broadcast
+    return link.format.modulate(_with_codewords(_known_symbols(burst), burst.slots, z))
+
+
+@lru_cache(maxsize=32)
+def _known_symbols(burst: Burst) -> np.ndarray:
+    """Planes of the preamble, and of pilots everywhere else."""
     symbols = burst.pilots.copy()
-    symbols[:PREAMBLE_SYMBOLS] = preamble(burst.label, link.format.carriers)
-    symbols[burst.slots] = z.swapaxes(1, 2)
-    symbols *= AMPLITUDE
-    return link.format.modulate(as_planes(symbols))
+    symbols[:PREAMBLE_SYMBOLS] = preamble(burst.label, burst.format.carriers)
+    return as_planes(symbols * np.float32(AMPLITUDE))
+
+
+@kernel
+def _with_codewords(known: np.ndarray, slots: np.ndarray, z: np.ndarray) -> np.ndarray:
+    symbols, scale = known.copy(), np.float32(AMPLITUDE)
+    for r in range(len(slots)):
+        for t, s in enumerate(slots[r]):
+            symbol = symbols[s]
+            for k in range(z.shape[1]):
+                symbol[0, k], symbol[1, k] = z[r, k, t].real * scale, z[r, k, t].imag * scale
+    return symbols
 
 
 def _from_antennas(link: "Link", z: np.ndarray) -> np.ndarray:

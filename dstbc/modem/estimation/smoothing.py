@@ -16,6 +16,7 @@ import numpy as np
 
 from dstbc.common import kernel
 from dstbc.modem.ofdm import energy, phasors
+from dstbc.modem.products import multiply_into, product
 
 WIDTHS = (0.1, 1, 2.5, 4, 6, 9, 14, 21, 32, 64)  # The last is no smoothing.
 
@@ -29,12 +30,15 @@ class Smoothed(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _delay_modes(subcarriers: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """λ (widths, modes) and V (carriers, widths, modes) for each of WIDTHS, in float32."""
-    shifts = np.subtract.outer(subcarriers, subcarriers)
+def _delay_modes(subcarriers: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """λ (widths, modes), V (carriers, widths, modes) and Vᵀ (widths, modes, carriers), float32."""
+    numbers = np.frombuffer(subcarriers, int)
+    shifts = np.subtract.outer(numbers, numbers)
     values, vectors = np.linalg.eigh(np.sinc(np.multiply.outer(WIDTHS, shifts) / 64))
-    modes = vectors.swapaxes(0, 1).astype(np.float32, order="C")
-    return np.maximum(values, 0).astype(np.float32), modes
+    modes, rows = (
+        vectors.swapaxes(*axes).astype(np.float32, order="C") for axes in ((0, 1), (1, 2))
+    )
+    return np.maximum(values, 0).astype(np.float32), modes, rows
 
 
 def smooth(
@@ -44,15 +48,32 @@ def smooth(
 
     A relay's filter is chosen from its `leading` rows, whose noise has the variance noise[j].
     """
-    variances, modes = _delay_modes(tuple(subcarriers.tolist()))
+    tables = _delay_modes(subcarriers.tobytes())
+    return Smoothed(*_smooth(pilots, leading, noise, subcarriers, *tables))
+
+
+@kernel
+def _smooth(
+    pilots: np.ndarray,
+    leading: int,
+    noise: np.ndarray,
+    subcarriers: np.ndarray,
+    variances: np.ndarray,
+    modes: np.ndarray,
+    transposed: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     parts, ramps, slopes = _centre(pilots, leading, subcarriers)
-    coefficients = parts[:, : 2 * leading].reshape(-1, len(modes)) @ modes.reshape(len(modes), -1)
-    widths, gains = _choose(coefficients.reshape(len(parts), 2 * leading, -1), noise, variances)
-    chosen = modes[:, widths].swapaxes(0, 1)
-    parts = (parts @ chosen * gains[:, None]) @ chosen.swapaxes(1, 2)
-    return Smoothed(
-        _uncentre(parts, ramps), np.einsum("jm,jm->j", gains, gains) / len(modes), slopes
-    )
+    noise_gains, carriers = np.zeros(len(parts)), len(modes)
+    for j in range(len(parts)):
+        every_width = product(parts[j, : 2 * leading], modes.reshape(carriers, -1))
+        width, gains = _choose(every_width, noise[j], variances)
+        coefficients = product(parts[j], modes[:, width])
+        for mode, gain in enumerate(gains):
+            noise_gains[j] += gain**2 / carriers
+            for row in range(len(coefficients)):
+                coefficients[row, mode] *= gain
+        multiply_into(parts[j], coefficients, transposed[width])
+    return _uncentre(parts, ramps), noise_gains, slopes
 
 
 @kernel
@@ -97,29 +118,25 @@ def _uncentre(parts: np.ndarray, ramps: np.ndarray) -> np.ndarray:
 
 @kernel
 def _choose(
-    coefficients: np.ndarray, noise: np.ndarray, variances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each relay's likeliest width and its Wiener gains, from the coefficients c of every width."""
-    (relays, rows, count), carriers = coefficients.shape, variances.shape[1]
-    widths, gains = np.zeros(relays, np.int64), np.empty((relays, carriers), np.float32)
-    for j in range(relays):
-        energies = np.zeros(count, np.float32)
-        for row in range(rows):
-            for index in range(count):
-                energies[index] += coefficients[j, row, index] ** 2
-        total = 0.0
+    coefficients: np.ndarray, noise: float, variances: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """A relay's likeliest width and its Wiener gains, from the coefficients c of every width."""
+    (rows, count), carriers = coefficients.shape, variances.shape[1]
+    energies = np.zeros(count, np.float32)
+    for row in range(rows):
+        for index in range(count):
+            energies[index] += coefficients[row, index] ** 2
+    total = 0.0
+    for mode in range(carriers):
+        total += energies[mode]
+    snr, best, least = max(total / (rows / 2 * carriers * noise) - 1, 0), 0, np.inf
+    for width in range(len(variances)):
+        misfit, root_determinant = 0.0, 1.0
         for mode in range(carriers):
-            total += energies[mode]
-        snr, best = max(total / (rows / 2 * carriers * noise[j]) - 1, 0), np.inf
-        for width in range(len(variances)):
-            misfit, root_determinant = 0.0, 1.0
-            for mode in range(carriers):
-                variance = 1 + snr * variances[width, mode]
-                misfit += energies[width * carriers + mode] / variance
-                root_determinant *= np.sqrt(variance)
-            cost = misfit / noise[j] + rows * np.log(root_determinant)
-            if cost < best:
-                widths[j], best = width, cost
-        for mode in range(carriers):
-            gains[j, mode] = 1 - 1 / (1 + snr * variances[widths[j], mode])
-    return widths, gains
+            variance = 1 + snr * variances[width, mode]
+            misfit += energies[width * carriers + mode] / variance
+            root_determinant *= np.sqrt(variance)
+        cost = misfit / noise + rows * np.log(root_determinant)
+        if cost < least:
+            best, least = width, cost
+    return best, 1 - 1 / (1 + snr * variances[best])

@@ -40,11 +40,22 @@ class Track(NamedTuple):
 
 def track_steady_pilots(symbols: np.ndarray, burst: Burst) -> Track:
     """Fit the model to a burst, (length, antennas, 2, carriers)."""
-    times = np.arange(burst.length) - (burst.length - 1) / 2
-    pilots = divided_pilots(symbols, burst.tracking, burst.pilots)
-    wander, step, slope, coherence, whole = _fit(pilots, times[burst.tracking])
-    phases = np.interp(times, times[burst.tracking], wander) + step * times
-    return Track(phases, slope * times, step, slope, coherence, whole)
+    return Track(*_track(symbols, burst.tracking, burst.pilots))
+
+
+@kernel
+def _track(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> tuple:
+    """The fields of the `Track`. The phase noise is a straight line from each pilot to the next."""
+    middle = (len(symbols) - 1) / 2
+    pilots = divided_pilots(symbols, positions, sent)
+    wander, step, slope, coherence, whole = _fit(pilots, positions - middle)
+    phases, slopes, p = np.empty(len(symbols)), np.empty(len(symbols)), 0
+    for s in range(len(symbols)):
+        p += s > positions[p + 1] and p + 2 < len(positions)
+        share = min(max((s - positions[p]) / (positions[p + 1] - positions[p]), 0.0), 1.0)
+        phases[s] = wander[p] + share * (wander[p + 1] - wander[p]) + step * (s - middle)
+        slopes[s] = slope * (s - middle)
+    return phases, slopes, step, slope, coherence, whole
 
 
 @kernel
