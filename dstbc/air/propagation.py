@@ -44,7 +44,7 @@ def propagate(
     """
     clock_ratio, delay, carrier_offset = offsets
     phases, length = len(bank) - 1, SEGMENT + lags[-1] - lags[0]
-    planes = aligned_empty(6 * whole_vectors(length)).reshape(3, 2, -1)
+    planes = aligned_empty(3, 2, whole_vectors(length))
     carrier, shifted, weights = planes[0], planes[1], planes[2]
     for index in range(length):
         angle = carrier_offset * (index - lags[-1])

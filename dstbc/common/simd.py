@@ -11,6 +11,7 @@ same value in every lane. `min(a, b)` and `max(a, b)` give `b` where either is N
 import math
 import operator
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -221,16 +222,37 @@ def whole_vectors(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-@kernel
-def aligned_empty(size: int) -> np.ndarray:
-    """Room for `size` float32 that starts on a cache line, where vectors load fastest."""
-    spare = np.empty(size + 16, np.float32)
-    return spare[-np.int64(spare.ctypes.data) % 64 // 4 :][:size]
+@intrinsic
+def _allocate(typing_context: Any, shape: Any, cleared: Any) -> Any:
+    """Numba's own arrays start on half a cache line, and slicing and reshaping one is slow."""
+    kind = types.Array(types.float32, len(shape), "C")
+
+    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        given = zip(cgutils.unpack_tuple(builder, operands[0]), shape, strict=True)
+        sizes = [context.cast(builder, size, each, types.intp) for size, each in given]
+        itemsize = context.get_constant(types.intp, 4)
+        *strides, total = accumulate(reversed(sizes), builder.mul, initial=itemsize)
+        meminfo = context.nrt.meminfo_alloc_aligned(builder, total, 64)
+        data = context.nrt.meminfo_data(builder, meminfo)
+        with builder.if_then(operands[1]):
+            cgutils.memset(builder, data, total, 0)
+        array = context.make_array(kind)(context, builder)
+        data = builder.bitcast(data, array.data.type)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides[::-1], itemsize=itemsize, meminfo=meminfo
+        )
+        return array._getvalue()
+
+    return kind(shape, types.boolean), lower
 
 
 @kernel
-def aligned_zeros(size: int) -> np.ndarray:
+def aligned_empty(*shape: int) -> np.ndarray:
+    """A float32 array that starts on a cache line, where vectors load fastest."""
+    return _allocate(shape, False)
+
+
+@kernel
+def aligned_zeros(*shape: int) -> np.ndarray:
     """`aligned_empty`, filled with zeros."""
-    values = aligned_empty(size)
-    values[:] = 0
-    return values
+    return _allocate(shape, True)

@@ -65,7 +65,7 @@ def _assemble(
     factors: np.ndarray,
 ) -> np.ndarray:
     length, carriers = factors.shape
-    symbols = aligned_empty(2 * factors.size).reshape(length, 2, carriers)
+    symbols = aligned_empty(length, 2, carriers)
     for s in range(length):
         for k in range(0, carriers, WIDTH):
             value = load_complex(values, (rows[s] % len(values),), k)

@@ -21,11 +21,11 @@ from dstbc.common import (
     where_less,
     whole_vectors,
 )
-from dstbc.modem.fft import BATCH, FORWARD, INVERSE, fft
+from dstbc.modem.fft import FORWARD, INVERSE, fft
 from dstbc.modem.planes import (
     add_pair,
-    cut_windows,
     entry,
+    fill_windows,
     load_pair,
     minus,
     phasor_at,
@@ -40,6 +40,8 @@ from dstbc.modem.planes import (
 LEVEL = 0.125  # The source's RMS while it sends. Full scale is 1.
 AMPLITUDE = LEVEL * (4 / 3) ** 0.5  # The same on one subcarrier, since three in four are used.
 PEAK = 0.99
+
+_BATCH = 2048  # Samples that are demodulated together, in the fastest cache.
 
 
 @dataclass(frozen=True)
@@ -117,13 +119,13 @@ def apply_phase_ramps(symbols: np.ndarray, phase: np.ndarray, slope: np.ndarray)
 @kernel
 def codewords(symbols: np.ndarray, slots: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """The symbols at slots (rounds, T), each antenna scaled: (rounds, T, antennas, 2, carriers)."""
-    rows = symbols.reshape(len(symbols), len(scales), -1)
-    gathered = aligned_empty(slots.size * rows[0].size).reshape((slots.size, *rows.shape[1:]))
-    for index, s in enumerate(slots.flat):
-        for antenna in range(len(scales)):
-            for k in range(0, rows.shape[2], WIDTH):
-                store(gathered, (index, antenna, k), load(rows, (s, antenna, k)) * scales[antenna])
-    return gathered.reshape(slots.shape + symbols.shape[1:])
+    gathered = aligned_empty(*(slots.shape + symbols.shape[1:]))
+    for r, t in np.ndindex(slots.shape):
+        for antenna, scale in enumerate(scales):
+            for k in range(0, symbols.shape[3], WIDTH):
+                real, imaginary = load_pair(symbols, (slots[r, t], antenna), k)
+                store_pair(gathered, (r, t, antenna), k, (real * scale, imaginary * scale))
+    return gathered
 
 
 @kernel
@@ -146,7 +148,7 @@ def phasors(step: float, count: int) -> np.ndarray:
 @kernel
 def phasor_planes(step: float, count: int, scale: float) -> np.ndarray:
     """`phasors` times `scale`, as planes (2, at least count)."""
-    planes = aligned_empty(2 * whole_vectors(count)).reshape(2, -1)
+    planes = aligned_empty(2, whole_vectors(count))
     for index in range(0, count, WIDTH):
         first = step / math.tau * index
         real, imaginary = phasor_at(lane_numbers() * (step / math.tau) + (first - np.rint(first)))
@@ -169,7 +171,7 @@ def _vector_starts(carriers: int) -> np.ndarray:
 def _modulate(symbols: np.ndarray, size: int, prefix: int, frequency: float) -> np.ndarray:
     (count, _, carriers), symbol = symbols.shape, size + prefix
     # A short prefix is read a little past its symbol's end, and written past its own.
-    bodies = aligned_zeros((count + 1) * 2 * size).reshape(count + 1, 2, size)
+    bodies = aligned_zeros(count + 1, 2, size)
     for k in _vector_starts(carriers):
         place = subcarrier(k, carriers) % size
         for s in range(count):
@@ -201,26 +203,25 @@ def _modulate(symbols: np.ndarray, size: int, prefix: int, frequency: float) -> 
 def _demodulate(
     samples: np.ndarray, count: int, size: int, symbol: int, frequency: float, mean: np.ndarray
 ) -> np.ndarray:
-    """A few symbols at a time, which stay in the fastest cache."""
     antennas, carriers = len(mean), 3 * size // 4
     within, across = (
         phasor_planes(-frequency, size, size**-0.5),
         phasors(-frequency * symbol, count),
     )
-    symbols = aligned_empty(count * antennas * 2 * carriers).reshape(count, antennas, 2, carriers)
-    matches = aligned_zeros(antennas * 2 * size).reshape(antennas, 2, size)
-    powers = aligned_zeros(antennas * size).reshape(antennas, size)
-    batch, starts = max(BATCH // (antennas * size), 1), _vector_starts(carriers)
-    for first in range(0, count, batch):
-        turns = across[first : first + batch]
-        spectra = cut_windows(samples[first * symbol :], symbol, len(turns), size)
+    symbols = aligned_empty(count, antennas, 2, carriers)
+    matches, powers = aligned_zeros(antennas, 2, size), aligned_zeros(antennas, size)
+    batch = aligned_empty(max(_BATCH // (antennas * size), 1), antennas, 2, size)
+    starts = _vector_starts(carriers)
+    for first in range(0, count, len(batch)):
+        spectra, turns = batch[: count - first], across[first:]
+        fill_windows(spectra, samples[first * symbol :], symbol)
         _shift_down(spectra, within, turns, mean)
-        fft(spectra.reshape(-1, 2, size), FORWARD)
+        fft(spectra, FORWARD)
         _match_dc(spectra, turns, matches, powers)
         _keep_carriers(spectra, starts, symbols[first:])
 
-    fft(within.reshape(1, 2, size), FORWARD)
-    leak = aligned_empty(antennas * 2 * carriers).reshape(1, antennas, 2, carriers)
+    fft(within, FORWARD)
+    leak = aligned_empty(1, antennas, 2, carriers)
     _keep_carriers(_leaking_dc(matches, powers, within, count), starts, leak)
     for s in range(count):
         for antenna in range(antennas):

@@ -38,7 +38,7 @@ _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in 
 def as_planes(values: np.ndarray) -> np.ndarray:
     """The planes of a contiguous complex64 array."""
     rows = values.reshape(-1, values.shape[-1])
-    planes = aligned_empty(2 * rows.size).reshape(len(rows), 2, rows.shape[1])
+    planes = aligned_empty(len(rows), 2, rows.shape[1])
     for row in range(len(rows)):
         for k in range(0, rows.shape[1], WIDTH):
             store_pair(planes, (row,), k, load_complex(rows, (row,), k))
@@ -146,39 +146,46 @@ def phasor_at(turns: Vector) -> Pair:
 @kernel
 def cut_windows(samples: np.ndarray, step: int, count: int, size: int) -> np.ndarray:
     """Planes (count, antennas, 2, size) of (samples, antennas), a window every `step` samples."""
-    shape = samples.shape[1], 2, size
-    windows = aligned_empty((count + 1) * shape[0] * 2 * size).reshape(count + 1, -1)
-    for s in range(count):
-        split_antennas(samples[s * step : s * step + size], windows[s], windows[count])
-    return windows[:count].reshape((count, *shape))
+    windows = aligned_empty(count, samples.shape[1], 2, size)
+    fill_windows(windows, samples, step)
+    return windows
 
 
 @bare_kernel
-def split_antennas(samples: np.ndarray, planes: np.ndarray, spare: np.ndarray) -> None:
-    """Write (samples, antennas) into planes (antennas, 2, size), with zeros if it is shorter.
+def fill_windows(windows: np.ndarray, samples: np.ndarray, step: int) -> None:
+    """`cut_windows`, into an array that is there already."""
+    for s in range(len(windows)):
+        split_antennas(samples[s * step :], windows[s], 0, windows.shape[3])
 
-    `planes` is given flat, and `spare` is as large.
+
+@bare_kernel
+def split_antennas(samples: np.ndarray, planes: np.ndarray, column: int, count: int) -> None:
+    """Write `count` of (samples, antennas) into planes (antennas, 2, ...), from `column` on.
+
+    Zeros stand for samples past the end. The usual numbers of antennas are split in registers.
     """
-    antennas, half = samples.shape[1], len(planes) // 2
-    if antennas & (antennas - 1) or samples.size < half:
-        size = half // antennas
-        for antenna in range(antennas):
-            for index in range(size):
-                value = samples[index, antenna] if index < len(samples) else np.complex64(0)
-                place = np.uint64(2 * antenna * size + index)
-                planes[place], planes[place + np.uint64(size)] = value.real, value.imag
-        return
-    # Each pass puts the even floats before the odd ones, which moves one bit of their index.
-    passes = 1 + round(math.log2(antennas))
-    target, source = (planes, spare) if passes % 2 else (spare, planes)
-    flat = samples.reshape(-1)
-    for index in range(0, half, WIDTH):
-        real, imaginary = load_complex(flat, (), index)
-        store(target, index, real)
-        store(target, half + index, imaginary)
-    for _ in range(passes - 1):
-        target, source = source, target
-        for index in range(0, half, WIDTH):
-            even, odd = deinterleave(load(source, 2 * index), load(source, 2 * index + WIDTH))
-            store(target, index, even)
-            store(target, half + index, odd)
+    antennas, known = samples.shape[1], min(count, len(samples))
+    whole = known // WIDTH * WIDTH if antennas in (1, 2, 4) else 0
+    for index in range(0, whole, WIDTH):
+        a, k = load_complex(samples, (index,), 0), column + index
+        if antennas > 1:
+            a, b = _even_and_odd(a, load_complex(samples, (index,), WIDTH))
+            if antennas > 2:
+                c = load_complex(samples, (index,), 2 * WIDTH)
+                c, d = _even_and_odd(c, load_complex(samples, (index,), 3 * WIDTH))
+                (a, c), (b, d) = _even_and_odd(a, c), _even_and_odd(b, d)
+                store_pair(planes, (2,), k, c)
+                store_pair(planes, (3,), k, d)
+            store_pair(planes, (1,), k, b)
+        store_pair(planes, (0,), k, a)
+    for antenna in range(antennas if whole < count else 0):
+        for index in range(whole, count):
+            value = samples[np.uint64(index), antenna] if index < known else np.complex64(0)
+            place = np.uint64(column + index)
+            planes[antenna, 0, place], planes[antenna, 1, place] = value.real, value.imag
+
+
+@bare_kernel
+def _even_and_odd(first: Pair, second: Pair) -> tuple[Pair, Pair]:
+    real, imaginary = deinterleave(first[0], second[0]), deinterleave(first[1], second[1])
+    return (real[0], imaginary[0]), (real[1], imaginary[1])

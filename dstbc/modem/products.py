@@ -12,8 +12,7 @@ from dstbc.common import WIDTH, aligned_empty, bare_kernel, kernel, load, multip
 @kernel
 def product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """first @ second."""
-    shape = len(first), second.shape[1]
-    result = aligned_empty(shape[0] * shape[1]).reshape(shape)
+    result = aligned_empty(len(first), second.shape[1])
     multiply_into(result, first, second)
     return result
 

@@ -8,11 +8,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from dstbc.common import WIDTH, aligned_zeros, kernel, load, store
+from dstbc.common import (
+    WIDTH,
+    aligned_empty,
+    aligned_zeros,
+    bare_kernel,
+    kernel,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
 from dstbc.modem.fft import INVERSE, fft
 from dstbc.modem.layout import FrameLayout
-from dstbc.modem.planes import load_pair, power
-from dstbc.modem.products import product
+from dstbc.modem.planes import entry, load_pair, power, store_pair
 from dstbc.modem.synchronisation import ReceivedBurst, divided_pilots
 
 _REACH = 4  # Bins on each side of a delay that count towards it.
@@ -50,51 +59,70 @@ def unwrapped_delays(heard: ReceivedBurst, delays: np.ndarray, unit: np.ndarray)
 
 
 @lru_cache(maxsize=32)
-def _comb_filter(layout: FrameLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
+def _comb_filter(layout: FrameLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rest of `_delay_profiles`'s arguments.
 
-    The modes, (modes, P), are the main ones of a channel that may be still, or last a few pilots.
+    A relay has each subcarrier once in N pilots, so its filter has only a tap for each such round.
+    The modes are the main ones of a channel that may be still, or last a few pilots.
+
+    Returns:
+        Each subcarrier's bin, (band,); the pilot in which a relay has it, (N, taps, band); and
+        the taps, (N, modes, taps, bins).
     """
-    at, bins = layout.cooperation.tracking, 4 * layout.band // 3
+    at, relays, bins = layout.cooperation.tracking, layout.relays, 4 * layout.band // 3
     lags = (at[:, None] - at) / (at[-1] - at[0]) * (len(at) - 1)
     values, vectors = np.linalg.eigh(0.1 + np.exp(-(lags**2) / 3))
     kept = values > 0.1 * values[-1]
-    modes = np.ascontiguousarray((vectors[:, kept] * np.sqrt(values[kept])).T, np.float32)
+    modes = vectors[:, kept] * np.sqrt(values[kept])
     places = layout.format.subcarriers[: layout.band] % bins
-    return modes, layout.combs[at], places, layout.relays, bins
+    relay, pilot, k = np.nonzero(layout.turns[:, None, : layout.band] == layout.combs[at, None])
+    sources = np.zeros((relays, pilot.max() // relays + 1, layout.band), np.uint32)
+    taps = np.zeros((relays, modes.shape[1], sources.shape[1], bins), np.float32)
+    sources[relay, pilot // relays, k] = pilot
+    taps[relay, :, pilot // relays, places[k]] = modes[pilot]
+    return places.astype(np.uint32), sources, taps
 
 
 @kernel
 def _delay_profiles(
-    pilots: np.ndarray,
-    unit: np.ndarray,
-    modes: np.ndarray,
-    combs: np.ndarray,
-    places: np.ndarray,
-    relays: int,
-    bins: int,
+    pilots: np.ndarray, unit: np.ndarray, places: np.ndarray, sources: np.ndarray, taps: np.ndarray
 ) -> np.ndarray:
     """Each relay's power by delay, (N, bins), with the bins spread over one FFT."""
-    (count, antennas, _, carriers), band = pilots.shape, len(places)
-    profiles = aligned_zeros(relays * bins).reshape(relays, bins)
+    (relays, modes, count, bins), band = taps.shape, len(places)
+    profiles = aligned_zeros(relays, bins)
+    own, filtered = aligned_zeros(count, 2, bins), aligned_empty(modes, 2, bins)
     for relay in range(relays):
-        own = aligned_zeros(pilots.size // band * bins).reshape(count, -1, antennas, 2, bins)
-        for p in range(count):
-            for index in range(carriers // band):
-                for k in range((relay + combs[p]) % relays, band, relays):
-                    place, carrier = np.uint64(places[k]), np.uint64(index * band + k)
-                    for antenna in range(antennas):
-                        for part in range(2):
-                            value = pilots[p, antenna, part, carrier]
-                            own[p, index, antenna, part, place] = value * unit[antenna]
-        filtered = product(modes, own.reshape(count, -1)).reshape(-1, 2, bins)
-        fft(filtered, INVERSE)
-        for index in range(0, bins, WIDTH):
-            total = load(profiles, (relay, index))
-            for row in range(len(filtered)):
-                total += power(load_pair(filtered, (row,), index))
-            store(profiles, (relay, index), total)
+        for antenna in range(len(unit)):
+            for first in range(0, pilots.shape[3], band):
+                for tap in range(count):
+                    for k in range(band):
+                        value = entry(
+                            pilots, (sources[relay, tap, k], antenna), np.uint64(first + k)
+                        )
+                        own[tap, 0, places[k]], own[tap, 1, places[k]] = value.real, value.imag
+                _filter(own, taps, relay, filtered)
+                fft(filtered, INVERSE)
+                for k in range(0, bins, WIDTH):
+                    total = splat(0)
+                    for mode in range(modes):
+                        total += power(load_pair(filtered, (mode,), k))
+                    total = total * unit[antenna] ** 2 + load(profiles, (relay, k))
+                    store(profiles, (relay, k), total)
     return profiles
+
+
+@bare_kernel
+def _filter(own: np.ndarray, taps: np.ndarray, relay: int, filtered: np.ndarray) -> None:
+    for mode in range(len(filtered)):
+        for k in range(0, own.shape[2], WIDTH):
+            total = splat(0), splat(0)
+            for tap in range(len(own)):
+                weight, value = load(taps, (relay, mode, tap, k)), load_pair(own, (tap,), k)
+                total = (
+                    multiply_add(weight, value[0], total[0]),
+                    multiply_add(weight, value[1], total[1]),
+                )
+            store_pair(filtered, (mode,), k, total)
 
 
 @kernel

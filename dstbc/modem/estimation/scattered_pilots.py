@@ -225,13 +225,15 @@ def _gather(
     """One comb of pilots (P, antennas, 2, carriers), times `ramp`, as `wiener` takes it."""
     (_, antennas, _, carriers), band = pilots.shape, len(ramp)
     rows = np.empty((2 * carriers // band * antennas, places.shape[1]), np.float32)
-    for pair in range(len(rows) // 2):
-        first, antenna = np.uint64(pair // antennas * band), np.uint64(pair % antennas)
+    for first in range(0, carriers, band):
         for index in range(places.shape[1]):
-            k = places[1, index]
-            value = entry(pilots, (places[0, index], antenna), first + k) * ramp[k]
-            rows[2 * pair, index] = value.real * unit[antenna]
-            rows[2 * pair + 1, index] = value.imag * unit[antenna]
+            symbol, k = places[0, index], places[1, index]
+            turn, carrier = ramp[k], np.uint64(first) + k
+            for antenna in range(antennas):
+                value = entry(pilots, (symbol, antenna), carrier) * turn
+                row = np.uint64(2 * (first // band * antennas + antenna))
+                rows[row, index] = value.real * unit[antenna]
+                rows[row + np.uint64(1), index] = value.imag * unit[antenna]
     return rows
 
 

@@ -107,7 +107,7 @@ def _project(
     snr, modes = min(power, _HIGHEST_SNR), WIDTH
     while modes < len(variances) and snr * variances[modes] > weakest:
         modes += WIDTH
-    coefficients, energies = aligned_empty(rows * modes).reshape(rows, modes), aligned_empty(modes)
+    coefficients, energies = aligned_empty(rows, modes), aligned_empty(modes)
     for first in range(0, modes, WIDTH):
         multiply_into(coefficients[:, first : first + WIDTH], pilots, basis[first // WIDTH])
         squares = splat(0)
@@ -154,7 +154,7 @@ def interpolate(
         explained, passed = explained + weight * shares[mode], passed + weight
     # From here on the rows lie along the lanes.
     lanes = whole_vectors(rows)
-    weighted = aligned_zeros(modes * lanes).reshape(modes, lanes)
+    weighted = aligned_zeros(modes, lanes)
     for row in range(rows):
         left = _energy(pilots[row])
         for mode in range(modes):
@@ -173,14 +173,14 @@ def interpolate(
                 store(
                     whitened, (index, row), load(whitened, (index, row)) + load(more, (index, row))
                 )
-    by_carrier = aligned_zeros(band * along.shape[1] * lanes).reshape(band, -1, lanes)
+    by_carrier = aligned_zeros(band, along.shape[1], lanes)
     for row in range(0, rows, WIDTH):
         for index in range(count):
             symbol, k, value = places[0, index], places[1, index], load(whitened, (index, row))
             for t in range(along.shape[1]):
                 total = multiply_add(along[symbol, t], value, load(by_carrier, (k, t, row)))
                 store(by_carrier, (k, t, row), total)
-    channel = aligned_empty(along.shape[1] * rows * width).reshape(-1, rows, width)
+    channel = aligned_empty(along.shape[1], rows, width)
     for t in range(len(channel)):
         multiply_into(channel[t], by_carrier[:, t, :rows].T, across)
     return channel, power * (max(1 - explained, 0) + change), count - passed

@@ -39,7 +39,7 @@ def periodograms(samples: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray
             # Rounding leaves a little of pure DC, which must not pass for noise.
             varying = whole - BINS * (mean.real**2 + mean.imag**2)
             by_antenna[s, antenna] = varying if varying > 1e-5 * whole else 0
-    spectra = aligned_empty(count * 2 * BINS).reshape(count, 2, BINS)
+    spectra = aligned_empty(count, 2, BINS)
     for s in range(count):
         mean = means[s % antennas]
         for index in range(0, BINS, WIDTH):

@@ -9,10 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import WIDTH, aligned_zeros, kernel, load, store, whole_vectors
+from dstbc.common import (
+    WIDTH,
+    aligned_zeros,
+    bare_kernel,
+    kernel,
+    load,
+    splat,
+    store,
+    whole_vectors,
+)
 from dstbc.modem.ofdm import Ofdm, energy
-from dstbc.modem.planes import add_pair, entry, load_complex, power, times_conjugate
+from dstbc.modem.planes import add_pair, entry, load_complex, plus, power, times_conjugate
 from dstbc.modem.preamble import PREAMBLE_SYMBOLS
+
+_BATCH = 6  # Symbols that are summed in registers.
 
 
 class PrefixLock(NamedTuple):
@@ -95,16 +106,15 @@ def _prefix_products(
     """
     antennas = samples.shape[1]
     count, width = (len(samples) - size - WIDTH) // symbol, symbol * antennas
-    flat, energies = samples.ravel(), aligned_zeros(whole_vectors(width))
-    products, early_sums, late_sums = aligned_zeros(6 * len(energies)).reshape(3, 2, -1)
-    for s in range(count):
-        for index in range(0, width, WIDTH):
-            early = load_complex(flat, (), s * width + index)
-            late = load_complex(flat, (), s * width + index + size * antennas)
-            add_pair(early_sums, (), index, early)
-            add_pair(late_sums, (), index, late)
-            add_pair(products, (), index, times_conjugate(late, early))
-            store(energies, index, load(energies, index) + power(early) + power(late))
+    totals, energies = (
+        aligned_zeros(3, 2, whole_vectors(width)),
+        aligned_zeros(whole_vectors(width)),
+    )
+    for first in range(0, count, _BATCH):
+        _correlate(
+            samples[first * symbol :], min(_BATCH, count - first), size, symbol, totals, energies
+        )
+    products, early_sums, late_sums = totals[0], totals[1], totals[2]
     sums, powers = np.zeros((antennas + 1, symbol), np.complex128), np.zeros((antennas + 1, symbol))
     dc = np.zeros(antennas, np.complex64)
     for position in range(symbol):
@@ -119,3 +129,28 @@ def _prefix_products(
                 powers[row, position] += varying
             dc[antenna] += a * (1 / (count * symbol))
     return sums, powers, dc
+
+
+@bare_kernel
+def _correlate(
+    samples: np.ndarray,
+    count: int,
+    size: int,
+    symbol: int,
+    totals: np.ndarray,
+    energies: np.ndarray,
+) -> None:
+    """Add `count` symbols to the `totals` of the products, the early samples and the late ones."""
+    for index in range(0, len(energies), WIDTH):
+        products = early_sum = late_sum = splat(0), splat(0)
+        total = load(energies, index)
+        for s in range(count):
+            early = load_complex(samples, (s * symbol,), index)
+            late = load_complex(samples, (s * symbol + size,), index)
+            products = plus(products, times_conjugate(late, early))
+            early_sum, late_sum = plus(early_sum, early), plus(late_sum, late)
+            total += power(early) + power(late)
+        add_pair(totals, (0,), index, products)
+        add_pair(totals, (1,), index, early_sum)
+        add_pair(totals, (2,), index, late_sum)
+        store(energies, index, total)

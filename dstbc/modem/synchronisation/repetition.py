@@ -8,6 +8,7 @@ import numpy as np
 
 from dstbc.common import (
     WIDTH,
+    Vector,
     aligned_empty,
     aligned_zeros,
     bare_kernel,
@@ -45,19 +46,16 @@ def find_repetition(
     antennas, span, piece = samples.shape[1], symbol // stride, WIDTH * stride
     patience = 8 * span // 5  # A peak must stay unbeaten so long: a lesser one is a symbol early.
     threshold, strides = _REPETITION**2 / antennas, len(samples) // stride
-    terms, spare = aligned_empty(2 * (antennas + 2) * piece), aligned_empty(2 * antennas * piece)
-    # Each of these has some history before the present piece.
-    recent = aligned_zeros(2 * antennas * (symbol + piece + WIDTH)).reshape(antennas, 2, -1)
-    each_stride = aligned_zeros(2 * (antennas + 2) * (span + 2 * WIDTH)).reshape(
-        antennas + 2, 2, -1
-    )
-    each_symbol = aligned_zeros(2 * each_stride.size).reshape(antennas + 2, 2, -1)
-    found = np.empty((3, WIDTH), np.float32)
+    # The first three have some history before the present piece.
+    recent = aligned_zeros(antennas + 2, 2, symbol + piece + WIDTH)
+    each_stride = aligned_zeros(antennas + 2, 2, span + 2 * WIDTH)
+    each_symbol = aligned_zeros(antennas + 2, 2, 2 * span + 2 * WIDTH)
+    sums, found = aligned_empty((antennas + 2) * piece // 2), aligned_empty(3, WIDTH)
     best, peak, peak_energy, rival = 0, 0j, 1.0, 0.0
     for start in range(0, strides, WIDTH):
-        split_antennas(samples[start * stride :][:piece], terms[: len(spare)], spare)
-        _multiply(terms.reshape(antennas + 2, 2, piece), recent, symbol)
-        _sum_up(terms, each_stride, each_symbol, span)
+        _multiply(samples, start * stride, piece, symbol, recent)
+        _sum_strides(recent, symbol, piece, sums)
+        _sum_symbols(sums, each_stride, each_symbol, span)
         _compare(each_symbol, span, symbol, found)
         for lane in range(max(3 * span - 1 - start, 0), min(strides - start, WIDTH)):
             first, whole = start + lane + 1 - 3 * span, np.float64(found[2, lane])
@@ -76,34 +74,55 @@ def find_repetition(
 
 
 @bare_kernel
-def _multiply(terms: np.ndarray, recent: np.ndarray, symbol: int) -> None:
-    """After each antenna's samples r in `terms`, put Σ r·conj(r a symbol earlier) and Σ |r|²."""
-    rows, _, piece = terms.shape
-    _advance(recent, symbol, piece)
+def _multiply(samples: np.ndarray, first: int, piece: int, symbol: int, recent: np.ndarray) -> None:
+    """Add a piece to `recent`: each antenna's r, then Σ r·conj(r a symbol earlier) and Σ |r|²."""
+    rows, antennas = len(recent), samples.shape[1]
+    _advance(recent[:antennas], symbol, piece)
+    split_antennas(samples[first:], recent, symbol, piece)
     for index in range(0, piece, WIDTH):
         product, total = (splat(0), splat(0)), splat(0)
-        for antenna in range(len(recent)):
-            here = load_pair(terms, (antenna,), index)
-            store_pair(recent, (antenna,), symbol + index, here)
+        for antenna in range(antennas):
+            here = load_pair(recent, (antenna,), symbol + index)
             product = plus(product, times_conjugate(here, load_pair(recent, (antenna,), index)))
             total += power(here)
-        store_pair(terms, (rows + _PRODUCT,), index, product)
-        store_pair(terms, (rows + _ENERGY,), index, (total, splat(0)))
+        store_pair(recent, (rows + _PRODUCT,), symbol + index, product)
+        store(recent, (rows + _ENERGY, 0, symbol + index), total)
 
 
 @bare_kernel
-def _sum_up(terms: np.ndarray, each_stride: np.ndarray, each_symbol: np.ndarray, span: int) -> None:
-    """Add up the flat `terms` over each stride, and then over the symbol that ends with it."""
-    length, rows = len(terms), len(each_stride)
-    while length > 2 * rows * WIDTH:
+def _sum_strides(recent: np.ndarray, symbol: int, piece: int, sums: np.ndarray) -> None:
+    """Add up the piece over each stride, which leaves a vector in `sums` for each of its planes."""
+    length = 0
+    for plane in range(2 * len(recent) - 1):  # The energy has no imaginary part.
+        values = recent[plane >> 1, plane & 1, symbol:]
+        for k in range(0, piece, 4 * WIDTH):
+            low = _sum_neighbours(load(values, k), load(values, k + WIDTH))
+            high = _sum_neighbours(load(values, k + 2 * WIDTH), load(values, k + 3 * WIDTH))
+            store(sums, length, _sum_neighbours(low, high))
+            length += WIDTH
+    while length > 2 * len(recent) * WIDTH:
         length //= 2
-        for index in range(0, length, WIDTH):
-            even, odd = deinterleave(load(terms, 2 * index), load(terms, 2 * index + WIDTH))
-            store(terms, index, even + odd)
+        for k in range(0, length, WIDTH):
+            store(sums, k, _sum_neighbours(load(sums, 2 * k), load(sums, 2 * k + WIDTH)))
+    store(sums, length, splat(0))
+
+
+@bare_kernel
+def _sum_neighbours(first: Vector, second: Vector) -> Vector:
+    even, odd = deinterleave(first, second)
+    return even + odd
+
+
+@bare_kernel
+def _sum_symbols(
+    sums: np.ndarray, each_stride: np.ndarray, each_symbol: np.ndarray, span: int
+) -> None:
+    """Add up the strides' `sums` over the symbol that ends with each."""
+    rows = len(each_stride)
     _advance(each_stride, span, WIDTH)
     _advance(each_symbol, 2 * span, WIDTH)
     for row in range(rows):
-        latest = load(terms, 2 * row * WIDTH), load(terms, (2 * row + 1) * WIDTH)
+        latest = load(sums, 2 * row * WIDTH), load(sums, (2 * row + 1) * WIDTH)
         store_pair(each_stride, (row,), span, latest)
     for row in range(rows):
         total = load_pair(each_stride, (row,), span)

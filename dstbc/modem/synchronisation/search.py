@@ -141,7 +141,7 @@ def _cosines(opening: np.ndarray, frequency: float, size: int, symbol: int) -> n
             value = minus(load_pair(heard, (antenna,), index), (dc.real, dc.imag))
             store_pair(heard, (antenna,), index, times(value, load_pair(carrier, (), index)))
 
-    spectra = aligned_empty(shifts * antennas * 4 * size).reshape(shifts, antennas, 2, 2, size)
+    spectra = aligned_empty(shifts, antennas, 2, 2, size)
     for shift in range(shifts):
         down = phasor_planes(-math.tau * shift / (shifts * size), size, 1.0)
         for antenna in range(antennas):
@@ -152,7 +152,7 @@ def _cosines(opening: np.ndarray, frequency: float, size: int, symbol: int) -> n
                 fourth, turn = load_pair(heard, row, at + 3 * symbol), load_pair(down, (), index)
                 store_pair(spectra, (shift, antenna, 0), index, times(three, turn))
                 store_pair(spectra, (shift, antenna, 1), index, times(fourth, turn))
-    fft(spectra.reshape(-1, 2, size), FORWARD)
+    fft(spectra, FORWARD)
 
     cosines, products = np.empty((size, shifts), np.float32), np.empty(size, np.complex128)
     for shift in range(shifts):

@@ -61,8 +61,7 @@ def _track(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> tupl
 @kernel
 def divided_pilots(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> np.ndarray:
     """symbols[positions] / sent[positions], (pilots, antennas, 2, carriers), where |sent| is 1."""
-    shape = (len(positions), *symbols.shape[1:])
-    pilots = aligned_empty(len(positions) * symbols[0].size).reshape(shape)
+    pilots = aligned_empty(len(positions), *symbols.shape[1:])
     for p, s in enumerate(positions):
         for k in range(0, symbols.shape[3], WIDTH):
             known = load_complex(sent, (s,), k)
