@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from zlib import crc32
 
 import numba
 import numba.extending
+from llvmlite.binding import parse_assembly, parse_bitcode
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.environment import Environment
 from numba.core.runtime import rtsys
@@ -43,17 +44,26 @@ def bare_kernel(function: Function) -> Function:
     return compiled
 
 
-class _WithoutImports(CompileResultCacheImpl):
-    """Leaves out the empty environments of a kernel's callees.
-
-    Loading one imports the module that it came from, and for Numba's own that brings in SciPy.
-    """
+class _QuickEntry(CompileResultCacheImpl):
+    """A cached kernel, of which no more is loaded than a call needs."""
 
     def reduce(self, result: Any) -> tuple[Any, ...]:
+        """Leave out callees' empty environments. Loading one of Numba's own would import SciPy."""
         *fields, callees = super().reduce(result)
         if isinstance(callees, tuple) and all(isinstance(each, Environment) for each in callees):
             callees = tuple(each for each in callees if each.consts)
         return *fields, callees
+
+    def rebuild(self, target_context: Any, payload: tuple[Any, ...]) -> Any:
+        """Put off parsing its bitcode, which is slow and serves only to compile its callers."""
+        (name, kind, (machine_code, bitcode)), descriptor, *fields = payload
+        # Numba reads it for the names of the entry points, so it gets a module of names alone.
+        entries = descriptor.llvm_func_name, descriptor.llvm_cpython_wrapper_name
+        names = parse_assembly("".join(f'@"{entry}" = global i8 0\n' for entry in entries))
+        library = name, kind, (machine_code, names.as_bitcode())
+        result = super().rebuild(target_context, (library, descriptor, *fields))
+        result.library._get_module_for_linking = cache(partial(parse_bitcode, bitcode))
+        return result
 
 
 class _QuickCache(FunctionCache):
@@ -62,7 +72,7 @@ class _QuickCache(FunctionCache):
     Of all that `FunctionCache` sets up, a loaded kernel needs only the memory allocator.
     """
 
-    _impl_class = _WithoutImports
+    _impl_class = _QuickEntry
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
