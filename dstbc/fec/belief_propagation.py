@@ -17,6 +17,7 @@ import numpy as np
 from dstbc.common import Vector, aligned_empty, bare_kernel, kernel
 from dstbc.fec.base_matrices import COLUMNS
 from dstbc.fec.fixed_point import (
+    COLUMN_SIZE,
     WIDTH,
     any_negative,
     excess,
@@ -25,7 +26,6 @@ from dstbc.fec.fixed_point import (
     mean,
     read,
     repeated,
-    rotated,
     saturated_difference,
     saturated_sum,
     where_below,
@@ -37,6 +37,7 @@ _STEPS = 4  # Fixed-point steps in one unit of LLR.
 _CERTAIN = 127
 _LARGEST_INPUT = 56  # Two checks can still overrule it.
 _LARGEST_MESSAGE = 31
+_KEPT, _DURING, _BETWEEN = range(3)  # The rows of `Graph.places`.
 
 
 class Graph(NamedTuple):
@@ -47,31 +48,30 @@ class Graph(NamedTuple):
     Attributes:
         size: the circulants' size Z.
         layers: the first edge of each layer, and the number of edges, (rows + 1,).
-        columns: each edge's column, (edges,).
-        steps: each edge's shift, less that of the edge before it in its column, (edges,).
-        shifts: each edge's shift, less its column's resting rotation, (edges,).
+        places: where each edge's column is among the posteriors, (3, edges): as it is kept, and as
+            the edge reads it during an iteration and between iterations.
         resting: each column's rotation between iterations, (24,).
     """
 
     size: int
     layers: np.ndarray
-    columns: np.ndarray
-    steps: np.ndarray
-    shifts: np.ndarray
+    places: np.ndarray
     resting: np.ndarray
 
 
 def tanner_graph(base: np.ndarray, size: int) -> Graph:
     rows, columns = np.nonzero(base >= 0)
     shifts = base[rows, columns]
-    steps, resting = np.empty_like(shifts), np.empty(COLUMNS, int)
+    previous, resting = np.empty_like(shifts), np.empty(COLUMNS, int)
     for column in range(COLUMNS):
         own = shifts[columns == column]
-        steps[columns == column], resting[column] = own - np.roll(own, 1), own[-1]
+        previous[columns == column], resting[column] = np.roll(own, 1), own[-1]
     layers = np.searchsorted(rows, np.arange(len(base) + 1))
-    tables = layers, columns, steps % size, (shifts - resting[columns]) % size, resting
+    places = (
+        COLUMN_SIZE * columns + (shifts - np.stack([shifts, previous, resting[columns]])) % size
+    )
     # Unsigned indices spare the kernels a test for negative ones.
-    return Graph(size, *(table.astype(np.uint32) for table in tables))
+    return Graph(size, *(table.astype(np.uint32) for table in (layers, places, resting)))
 
 
 @kernel
@@ -85,8 +85,8 @@ def decode_blocks(
     """
     graph = Graph(*tables)  # Numba is slow to take a named tuple from Python.
     size, information_columns = graph.size, COLUMNS + 1 - len(graph.layers)
-    posteriors = aligned_empty(COLUMNS * 2 * WIDTH // 4).view(np.int8)
-    messages = aligned_empty(len(graph.columns) * WIDTH // 4).view(np.int8)
+    posteriors = aligned_empty(COLUMNS * COLUMN_SIZE // 4).view(np.int8)
+    messages = aligned_empty(graph.places.shape[1] * WIDTH // 4).view(np.int8)
     inputs = aligned_empty((COLUMNS + 1) * WIDTH // 4).view(np.int8)
     decided = 0
     for message in range(len(llrs)):
@@ -102,7 +102,7 @@ def decode_blocks(
                     break
                 _iterate(posteriors, messages, graph, iteration == 0)
             for column in range(information_columns):
-                upright = rotated(posteriors, column, size - graph.resting[column])
+                upright = read(posteriors, column * COLUMN_SIZE + size - graph.resting[column])
                 write(bits, decided, upright >> 7)
                 decided += sent[block, column]
     return True
@@ -125,39 +125,51 @@ def _start(inputs: np.ndarray, sent: np.ndarray, posteriors: np.ndarray, graph: 
     for column in range(COLUMNS):
         unsent = _CERTAIN if column < COLUMNS + 1 - len(graph.layers) else 0
         values = where_below(indices(), sent[column], read(inputs, start), unsent)
-        keep_column(posteriors, column, values, graph.size)
+        keep_column(posteriors, column * COLUMN_SIZE, values, graph.size)
         start += sent[column]
-    for column in range(COLUMNS):
-        resting = rotated(posteriors, column, graph.resting[column])
-        keep_column(posteriors, column, resting, graph.size)
+    for column, resting in enumerate(graph.resting):
+        if resting:
+            values = read(posteriors, column * COLUMN_SIZE + resting)
+            keep_column(posteriors, column * COLUMN_SIZE, values, graph.size)
 
 
 @bare_kernel
 def _iterate(posteriors: np.ndarray, messages: np.ndarray, graph: Graph, first: bool) -> None:
     """Update every layer. In the `first` iteration no check has sent a message yet."""
-    size, layers, columns, steps, _, _ = graph
+    size, layers, places, _ = graph
     for layer in range(len(layers) - 1):
-        edges = range(layers[layer], layers[layer + 1])
-        least, others, parity = repeated(_CERTAIN), repeated(_CERTAIN), repeated(0)
-        for count, edge in enumerate(edges):
-            posterior = rotated(posteriors, columns[edge], steps[edge])
-            last = read(messages, edge * WIDTH)
-            incoming = posterior if first else saturated_difference(posterior, last)
-            write(messages, edge * WIDTH, incoming)
+        begin, end = layers[layer], layers[layer + 1]
+        a = _incoming(posteriors, places, messages, begin, first)
+        b = _incoming(posteriors, places, messages, begin + 1, first)
+        parity, a, b = a ^ b, with_sign(a, a), with_sign(b, b)
+        least, others = min(a, b), max(a, b)
+        for edge in range(begin + 2, end):
+            incoming = _incoming(posteriors, places, messages, edge, first)
             magnitude = with_sign(incoming, incoming)
-            larger = max(least, magnitude)
-            others = larger if count < 2 else _box_plus(others, larger)
+            others = _box_plus(others, max(least, magnitude))
             least, parity = min(least, magnitude), parity ^ incoming
         to_most = with_sign(min(_box_plus(others, least), _LARGEST_MESSAGE), parity)
         to_least = with_sign(min(others, _LARGEST_MESSAGE), parity)
-        for edge in edges:
+        for edge in range(begin, end):
             incoming = read(messages, edge * WIDTH)
             magnitude = with_sign(incoming, incoming)
             outgoing = with_sign(where_below(least, magnitude, to_most, to_least), incoming)
             posterior = saturated_sum(incoming, outgoing)
-            keep_column(posteriors, columns[edge], posterior, size)
+            keep_column(posteriors, places[_KEPT, np.uint64(edge)], posterior, size)
             # Keeping only what saturation let through avoids a floor under the error rate.
             write(messages, edge * WIDTH, posterior - incoming)
+
+
+@bare_kernel
+def _incoming(
+    posteriors: np.ndarray, places: np.ndarray, messages: np.ndarray, edge: int, first: bool
+) -> Vector:
+    """Q, which takes the place of R until the layer is done."""
+    incoming = read(posteriors, places[_DURING, np.uint64(edge)])
+    if not first:
+        incoming = saturated_difference(incoming, read(messages, edge * WIDTH))
+    write(messages, edge * WIDTH, incoming)
+    return incoming
 
 
 @bare_kernel
@@ -169,11 +181,11 @@ def _box_plus(a: Vector, b: Vector) -> Vector:
 
 @bare_kernel
 def _checks_hold(posteriors: np.ndarray, graph: Graph) -> bool:
-    size, layers, columns, _, shifts, _ = graph
+    size, layers, places, _ = graph
     for layer in range(len(layers) - 1):
         parity = repeated(0)
         for edge in range(layers[layer], layers[layer + 1]):
-            parity = parity ^ rotated(posteriors, columns[edge], shifts[edge])
+            parity = parity ^ read(posteriors, places[_BETWEEN, edge])
         if any_negative(where_below(indices(), size, parity, 0)):
             return False
     return True

@@ -30,6 +30,7 @@ from dstbc.common import (
 
 _PARTS, _PART_WIDTH = 3, 32  # For up to 81 checks.
 WIDTH = _PARTS * _PART_WIDTH
+COLUMN_SIZE = 2 * WIDTH
 
 
 class _FixedPoint(VectorType):
@@ -112,13 +113,10 @@ def any_negative(typing_context: Any, values: Any) -> Any:
 
 
 @bare_kernel
-def keep_column(columns: np.ndarray, column: int, values: Vector, size: int) -> None:
-    """Write Z = `size` values twice in a row, so that one read gives any rotation of them."""
-    write(columns, 2 * WIDTH * column, values)
-    write(columns, 2 * WIDTH * column + size, values)
+def keep_column(columns: np.ndarray, place: int, values: Vector, size: int) -> None:
+    """Write Z = `size` values twice in a row, which takes COLUMN_SIZE bytes.
 
-
-@bare_kernel
-def rotated(columns: np.ndarray, column: int, shift: int) -> Vector:
-    """Lane i is the kept column's value (i + shift) mod Z."""
-    return read(columns, 2 * WIDTH * column + shift)
+    Lane i of a `read` at `place` + shift is then the value (i + shift) mod Z.
+    """
+    write(columns, place, values)
+    write(columns, place + size, values)

@@ -10,12 +10,12 @@ from dstbc.common import InputError, Vector, bare_kernel, choice, kernel, shown,
 from dstbc.fec.base_matrices import COLUMNS, base_matrix
 from dstbc.fec.belief_propagation import Graph, decode_blocks, tanner_graph
 from dstbc.fec.fixed_point import (
+    COLUMN_SIZE,
     WIDTH,
     indices,
     keep_column,
     read,
     repeated,
-    rotated,
     where_below,
     write,
 )
@@ -124,23 +124,23 @@ def _encode_blocks(
     The parity part of H is a first column h and a double diagonal. With λ_i the information bits'
     share of row i, the rows add up to p_0 = Σ λ_i, and then p_(i+1) = p_i + λ_i + h_i·p_0.
     """
-    first, word = COLUMNS - len(base), np.empty(COLUMNS * 2 * WIDTH, np.uint8)
+    first, word = COLUMNS - len(base), np.empty(COLUMNS * COLUMN_SIZE, np.uint8)
     taken = given = block = 0
     while taken < len(bits) - WIDTH:
         for column in range(first):
             values = where_below(indices(), sent[block, column], read(bits, taken), 0)
-            keep_column(word, column, values, size)
+            keep_column(word, column * COLUMN_SIZE, values, size)
             taken += sent[block, column]
         parity = repeated(0)
         for row in range(len(base)):
             parity = parity ^ _row_sum(word, base[row, :first])
-        keep_column(word, first, parity, size)
+        keep_column(word, first * COLUMN_SIZE, parity, size)
         parity = repeated(0)
         for row in range(len(base) - 1):
             parity = parity ^ _row_sum(word, base[row, : first + 1])
-            keep_column(word, first + 1 + row, parity, size)
+            keep_column(word, (first + 1 + row) * COLUMN_SIZE, parity, size)
         for column in range(COLUMNS):
-            write(coded, given, rotated(word, column, 0))
+            write(coded, given, read(word, column * COLUMN_SIZE))
             given += sent[block, column]
         block = (block + 1) % len(sent)
 
@@ -150,5 +150,5 @@ def _row_sum(word: np.ndarray, shifts: np.ndarray) -> Vector:
     total = repeated(0)
     for column in range(len(shifts)):
         if shifts[column] >= 0:
-            total = total ^ rotated(word, column, shifts[column])
+            total = total ^ read(word, column * COLUMN_SIZE + shifts[column])
     return total
