@@ -8,10 +8,20 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from dstbc.common import VectorType, intrinsic, lane_by_lane, memory_access
+from dstbc.common import (
+    VectorType,
+    bare_kernel,
+    interleave_2,
+    intrinsic,
+    lane_by_lane,
+    memory_access,
+)
+from dstbc.common import load as load_usual
+from dstbc.common import store as store_usual
 
 LANES = 32
 SINGLE_LANES = 48  # In single precision. Every frame format has a multiple of so many subcarriers.
+TILE = 8  # The float64 in one of the usual vectors.
 
 Lanes = Any  # For annotations: the type exists only in compiled code.
 
@@ -41,6 +51,24 @@ def _row_address(context: Any, builder: Any, signature: Any, operands: Any) -> A
 
 
 load, store = memory_access(kind_in, _row_address)  # Of memory[row].
+
+
+@bare_kernel
+def transpose_tile(values: np.ndarray, lane: int, i: int, memory: np.ndarray, row: int) -> None:
+    """memory[row + m, lane + n] = values[lane + n, i + m] for m and n below TILE, in float64."""
+    a, b = load_usual(values, (lane, i)), load_usual(values, (lane + 1, i))
+    c, d = load_usual(values, (lane + 2, i)), load_usual(values, (lane + 3, i))
+    e, f = load_usual(values, (lane + 4, i)), load_usual(values, (lane + 5, i))
+    g, h = load_usual(values, (lane + 6, i)), load_usual(values, (lane + 7, i))
+    for _ in range(3):  # Each perfect shuffle moves one bit of the index.
+        (a, b), (c, d), (e, f), (g, h) = (
+            interleave_2(a, e),
+            interleave_2(b, f),
+            interleave_2(c, g),
+            interleave_2(d, h),
+        )
+    for m, vector in enumerate((a, b, c, d, e, f, g, h)):
+        store_usual(memory, (row + m, lane), vector)
 
 
 @intrinsic

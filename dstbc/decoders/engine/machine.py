@@ -7,7 +7,17 @@ import numpy as np
 
 from dstbc.common import bare_kernel, multiply_add, where_less
 from dstbc.decoders.engine.enumeration import enumerate_group, nearest_amplitude
-from dstbc.decoders.engine.lanes import LANES, Lanes, fill, load, prefetch, rough_log, store
+from dstbc.decoders.engine.lanes import (
+    LANES,
+    TILE,
+    Lanes,
+    fill,
+    load,
+    prefetch,
+    rough_log,
+    store,
+    transpose_tile,
+)
 from dstbc.decoders.engine.program import Program
 from dstbc.decoders.engine.sphere import search_sphere
 from dstbc.decoders.engine.tape import Operation
@@ -139,8 +149,14 @@ def _apply(operation: int, total: Lanes, factor: Lanes, pam: int) -> Lanes:
 
 @bare_kernel
 def _to_lanes(values: np.ndarray, memory: np.ndarray, first_row: int) -> None:
-    for lane in range(len(values)):
-        for i in range(values.shape[1]):
+    lanes, width = values.shape
+    whole = lanes // TILE * TILE if values.itemsize == 8 and width >= TILE else 0
+    for lane in range(0, whole, TILE):
+        for start in range(0, width, TILE):
+            i = min(start, width - TILE)
+            transpose_tile(values, lane, i, memory, first_row + i)
+    for lane in range(whole, lanes):
+        for i in range(width):
             memory[np.uint64(first_row + i), lane] = values[lane, i]
 
 
