@@ -3,7 +3,7 @@
 import numpy as np
 
 from dstbc.common.errors import InputError
-from dstbc.common.kernels import kernel
+from dstbc.common.kernels import bare_kernel
 
 _LARGEST = 1e12  # The squares of larger samples would overflow float32 in a burst's sums.
 
@@ -69,11 +69,11 @@ def _parts(chunk: np.ndarray) -> np.ndarray:
     return parts
 
 
-@kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> int:
-    """Copy, and count the values that are not within ±_LARGEST."""
-    count = 0
+@bare_kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> bool:
+    """Copy, and tell whether any value is not within ±_LARGEST."""
+    bad = False
     for index in range(len(source)):
         target[index] = source[index]
-        count += not abs(source[index]) <= np.float32(_LARGEST)
-    return count
+        bad |= not abs(source[index]) <= np.float32(_LARGEST)
+    return bad

@@ -44,7 +44,7 @@ def _transform(rows: np.ndarray, sign: float, spare: np.ndarray) -> None:
         half //= 2
         _halve(rows, half, sign)
     for start in range(0, len(spare), _SHORTEST):
-        _transform_shortest(rows, start, np.float32(sign))
+        _transform_shortest(rows, start, sign)
     while half < len(spare):
         _merge(rows, half, spare)
         half *= 2

@@ -2,6 +2,8 @@
 
 import zlib
 from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 CRC_SIZE = 4
 
@@ -19,8 +21,7 @@ def without_crc(data: bytes, context: bytes = b"") -> bytes | None:
     return body if with_crc(body, context) == data else None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Header:
+class Header(NamedTuple):
     """What a frame says of itself. The other fields mean nothing unless `version` is known."""
 
     version: int
@@ -47,7 +48,7 @@ class HeaderLayout:
     fields: tuple[tuple[str, int], ...]
     flags: int
 
-    @property
+    @cached_property
     def size(self) -> int:
         """In bytes, the CRC included."""
         return 2 + sum(size for _, size in self.fields) + CRC_SIZE
@@ -68,9 +69,13 @@ class HeaderLayout:
         """Read what `pack` wrote. Any other bytes give None."""
         if len(data) != self.size or without_crc(data) is None:
             return None
-        values = {name: bool(data[1] >> bit & 1) for bit, name in enumerate(_FLAGS[: self.flags])}
-        numbers, start = {}, 2
+        values, start = _unpacked_flags(data[1], self.flags).copy(), 2
         for name, size in self.fields:
-            numbers[name] = int.from_bytes(data[start : start + size])
+            values[name] = int.from_bytes(data[start : start + size])
             start += size
-        return Header(version=data[0], **numbers, **values)  # type: ignore[arg-type]
+        return Header(data[0], **values)
+
+
+@cache
+def _unpacked_flags(byte: int, count: int) -> dict[str, Any]:
+    return {name: bool(byte >> bit & 1) for bit, name in enumerate(_FLAGS[:count])}

@@ -34,7 +34,7 @@ class Burst:
     tracking: np.ndarray
     period: int = 1
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return self.length * self.format.symbol
 
@@ -43,7 +43,7 @@ class Burst:
         """(length, carriers): what multiplies a pilot at each position."""
         return random_phasors(f"{self.label} pilots", self.length, self.format.carriers)
 
-    @property
+    @cached_property
     def signs(self) -> np.ndarray:
         """(carriers,): the last symbol of its preamble over the first."""
         return signs(self.label, self.format.carriers)
@@ -74,11 +74,11 @@ class FrameLayout:
     averaging: np.ndarray
     forwards: np.ndarray
 
-    @property
+    @cached_property
     def format(self) -> FrameFormat:
         return self.cooperation.format
 
-    @property
+    @cached_property
     def rounds(self) -> int:
         return len(self.cooperation.slots)
 
@@ -93,7 +93,7 @@ class FrameLayout:
         """The positions at which the relays send the level of their own noise."""
         return np.flatnonzero(self.forwards == OWN)
 
-    @property
+    @cached_property
     def first_hop_pace(self) -> float:
         """The time between codewords on the first hop, over that on the second."""
         return self.broadcast.length / self.cooperation.length

@@ -66,12 +66,12 @@ class Ofdm:
         """Their numbers, from the lowest frequency to the highest. The one at DC is left out."""
         return np.r_[-self.carriers // 2 : 0, 1 : self.carriers // 2 + 1]
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """From one subcarrier to the next, in radians a sample."""
         return 2 * np.pi / self.fft_size
 
-    @property
+    @cached_property
     def drift_slope(self) -> float:
         """The phase between neighbouring subcarriers that a clock error of 1 adds in a symbol."""
         return self.spacing * self.symbol
@@ -120,10 +120,10 @@ def apply_phase_ramps(symbols: np.ndarray, phase: np.ndarray, slope: np.ndarray)
 def codewords(symbols: np.ndarray, slots: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """The symbols at slots (rounds, T), each antenna scaled: (rounds, T, antennas, 2, carriers)."""
     gathered = aligned_empty(*(slots.shape + symbols.shape[1:]))
-    for r, t in np.ndindex(slots.shape):
+    for (r, t), s in np.ndenumerate(slots):
         for antenna, scale in enumerate(scales):
             for k in range(0, symbols.shape[3], WIDTH):
-                real, imaginary = load_pair(symbols, (slots[r, t], antenna), k)
+                real, imaginary = load_pair(symbols, (s, antenna), k)
                 store_pair(gathered, (r, t, antenna), k, (real * scale, imaginary * scale))
     return gathered
 

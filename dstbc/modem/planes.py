@@ -57,7 +57,7 @@ def as_complex(planes: np.ndarray) -> np.ndarray:
 
 
 @bare_kernel
-def entry(planes: np.ndarray, row: tuple[Any, ...], k: int) -> complex:
+def entry(planes: np.ndarray, row: tuple[Any, ...], k: Any) -> complex:
     """The complex number at (*row, k)."""
     return complex(planes[(*row, 0, k)], planes[(*row, 1, k)])
 

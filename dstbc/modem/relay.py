@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dstbc.common import kernel
 from dstbc.modem.cooperation import column_symbols
 from dstbc.modem.estimation import first_hop
 from dstbc.modem.layout import NOISE_PILOT_GAIN
@@ -44,6 +45,13 @@ def cooperate(link: "Link", relay: int, heard: ReceivedBurst, automatic_gain: bo
         gain * NOISE_PILOT_GAIN * noise**0.5,
     )
     first = link.turnaround + layout.broadcast.length / 2  # Symbols since mid-broadcast.
-    slopes = layout.format.drift_slope * heard.drift * np.arange(first, first + len(symbols))
-    apply_phase_ramps(symbols[:, None], np.zeros(len(symbols)), slopes)
+    _follow_clock(symbols, layout.format.drift_slope * heard.drift, first)
     return layout.format.modulate(symbols, heard.frequency)
+
+
+@kernel
+def _follow_clock(symbols: np.ndarray, slope: float, first: float) -> None:
+    """Give each of (length, 2, carriers) the phase slope that grows by `slope` in a symbol."""
+    length, _, carriers = symbols.shape
+    slopes = slope * (first + np.arange(length))
+    apply_phase_ramps(symbols.reshape(length, 1, 2, carriers), np.zeros(length), slopes)

@@ -1,12 +1,11 @@
 """What the estimators give."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """What a detector needs, in units of each antenna's own noise, and what was measured."""
 
     slots: np.ndarray  # Planes (rounds, T2, antennas, 2, carriers), as received.

@@ -30,7 +30,7 @@ from dstbc.modem.estimation.noise import PREAMBLE_OBSERVATIONS, preamble_noise
 from dstbc.modem.estimation.wiener import NO_MODEL, evidence, interpolate, is_still, likeliest_model
 from dstbc.modem.layout import NOISE_PILOT_GAIN, FrameLayout
 from dstbc.modem.ofdm import codewords, phasors, subcarrier
-from dstbc.modem.planes import entry, load_complex, load_pair, times_conjugate
+from dstbc.modem.planes import load_complex, load_pair, times_conjugate
 from dstbc.modem.products import multiply_into
 from dstbc.modem.synchronisation import ReceivedBurst, divided_pilots
 from dstbc.network import Network
@@ -225,15 +225,21 @@ def _gather(
     """One comb of pilots (P, antennas, 2, carriers), times `ramp`, as `wiener` takes it."""
     (_, antennas, _, carriers), band = pilots.shape, len(ramp)
     rows = np.empty((2 * carriers // band * antennas, places.shape[1]), np.float32)
-    for first in range(0, carriers, band):
-        for index in range(places.shape[1]):
-            symbol, k = places[0, index], places[1, index]
-            turn, carrier = ramp[k], np.uint64(first) + k
-            for antenna in range(antennas):
-                value = entry(pilots, (symbol, antenna), carrier) * turn
-                row = np.uint64(2 * (first // band * antennas + antenna))
-                rows[row, index] = value.real * unit[antenna]
-                rows[row + np.uint64(1), index] = value.imag * unit[antenna]
+    flat, count = pilots.ravel(), places.shape[1]
+    starts, turns = np.empty(count, np.uint32), np.empty(count, np.complex64)
+    for index in range(count):
+        starts[index] = places[0, index] * np.uint64(2 * antennas * carriers) + places[1, index]
+        turns[index] = ramp[places[1, index]]
+    for pair in range(len(rows) // 2):
+        antenna = pair % antennas
+        real = flat[2 * antenna * carriers + pair // antennas * band :]
+        imaginary, scale = real[carriers:], unit[antenna]
+        for index, start in enumerate(starts):
+            value = complex(real[start], imaginary[start]) * turns[index]
+            rows[2 * pair, index], rows[2 * pair + 1, index] = (
+                value.real * scale,
+                value.imag * scale,
+            )
     return rows
 
 

@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import kernel
+from dstbc.common import WIDTH, kernel, whole_vectors
 from dstbc.modem.ofdm import energy, phasors
 from dstbc.modem.products import multiply_into, product
 
 WIDTHS = (0.1, 1, 2.5, 4, 6, 9, 14, 21, 32, 64)  # The last is no smoothing.
 
 _LONG_LAG = 4
+_NEGLIGIBLE = 1e-8  # A λ that is below the noise at any SNR that single precision can show.
 
 
 class Smoothed(NamedTuple):
@@ -30,15 +31,17 @@ class Smoothed(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _delay_modes(subcarriers: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """λ (widths, modes), V (carriers, widths, modes) and Vᵀ (widths, modes, carriers), float32."""
+def _delay_modes(subcarriers: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The modes of all widths end to end, without the negligible ones, and then some zeros.
+
+    Returns where each width's start, (widths + 1,); λ, (modes,); V, (carriers, modes); and Vᵀ.
+    """
     numbers = np.frombuffer(subcarriers, int)
     shifts = np.subtract.outer(numbers, numbers)
     values, vectors = np.linalg.eigh(np.sinc(np.multiply.outer(WIDTHS, shifts) / 64))
-    modes, rows = (
-        vectors.swapaxes(*axes).astype(np.float32, order="C") for axes in ((0, 1), (1, 2))
-    )
-    return np.maximum(values, 0).astype(np.float32), modes, rows
+    kept = values > _NEGLIGIBLE
+    rows = np.pad(vectors.swapaxes(1, 2)[kept], ((0, WIDTH), (0, 0))).astype(np.float32)
+    return np.r_[0, kept.sum(axis=1).cumsum()], values[kept], rows.T.copy(), rows
 
 
 def smooth(
@@ -58,6 +61,7 @@ def _smooth(
     leading: int,
     noise: np.ndarray,
     subcarriers: np.ndarray,
+    starts: np.ndarray,
     variances: np.ndarray,
     modes: np.ndarray,
     transposed: np.ndarray,
@@ -65,14 +69,15 @@ def _smooth(
     parts, ramps, slopes = _centre(pilots, leading, subcarriers)
     noise_gains, carriers = np.zeros(len(parts)), len(modes)
     for j in range(len(parts)):
-        every_width = product(parts[j, : 2 * leading], modes.reshape(carriers, -1))
-        width, gains = _choose(every_width, noise[j], variances)
-        coefficients = product(parts[j], modes[:, width])
+        chosen = parts[j, : 2 * leading]
+        every_width = product(chosen, modes[:, : whole_vectors(len(variances))])
+        first, gains = _choose(chosen, every_width, noise[j], starts, variances)
+        coefficients = product(parts[j], modes[:, first : first + whole_vectors(len(gains))])
         for mode, gain in enumerate(gains):
             noise_gains[j] += gain**2 / carriers
             for row in range(len(coefficients)):
                 coefficients[row, mode] *= gain
-        multiply_into(parts[j], coefficients, transposed[width])
+        multiply_into(parts[j], coefficients, transposed[first : first + len(gains)])
     return _uncentre(parts, ramps), noise_gains, slopes
 
 
@@ -118,25 +123,28 @@ def _uncentre(parts: np.ndarray, ramps: np.ndarray) -> np.ndarray:
 
 @kernel
 def _choose(
-    coefficients: np.ndarray, noise: float, variances: np.ndarray
+    pilots: np.ndarray,
+    coefficients: np.ndarray,
+    noise: float,
+    starts: np.ndarray,
+    variances: np.ndarray,
 ) -> tuple[int, np.ndarray]:
-    """A relay's likeliest width and its Wiener gains, from the coefficients c of every width."""
-    (rows, count), carriers = coefficients.shape, variances.shape[1]
-    energies = np.zeros(count, np.float32)
+    """The first mode of a relay's likeliest width and its Wiener gains, from every width's c."""
+    (rows, count), total = coefficients.shape, 0.0
+    energies = np.zeros(count)
     for row in range(rows):
         for index in range(count):
-            energies[index] += coefficients[row, index] ** 2
-    total = 0.0
-    for mode in range(carriers):
-        total += energies[mode]
-    snr, best, least = max(total / (rows / 2 * carriers * noise) - 1, 0), 0, np.inf
-    for width in range(len(variances)):
-        misfit, root_determinant = 0.0, 1.0
-        for mode in range(carriers):
-            variance = 1 + snr * variances[width, mode]
-            misfit += energies[width * carriers + mode] / variance
-            root_determinant *= np.sqrt(variance)
+            energies[index] += np.float64(coefficients[row, index]) ** 2
+        for k in range(pilots.shape[1]):
+            total += np.float64(pilots[row, k]) ** 2
+    snr, best, least = max(2 * total / (pilots.size * noise) - 1, 0), 0, np.inf
+    gains = 1 - 1 / (1 + snr * variances)
+    for width in range(len(starts) - 1):
+        misfit, root_determinant = total, 1.0
+        for mode in range(starts[width], starts[width + 1]):
+            misfit -= energies[mode] * gains[mode]
+            root_determinant *= np.sqrt(1 + snr * variances[mode])
         cost = misfit / noise + rows * np.log(root_determinant)
         if cost < least:
             best, least = width, cost
-    return best, 1 - 1 / (1 + snr * variances[best])
+    return starts[best], gains[starts[best] : starts[best + 1]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstbc.common import WIDTH, aligned_empty, kernel, load, store
+from dstbc.common import WIDTH, aligned_empty, bare_kernel, kernel, lane_sum, load, splat, store
 from dstbc.modem.fft import FORWARD, fft
 from dstbc.modem.planes import (
     cut_windows,
@@ -54,6 +54,15 @@ def periodograms(samples: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray
     return powers, by_antenna
 
 
+@bare_kernel
+def _total(values: np.ndarray) -> float:
+    """Numba's own sum takes one value at a time."""
+    total = splat(0)
+    for k in range(0, len(values), WIDTH):
+        total += load(values, k)
+    return lane_sum(total)
+
+
 @kernel
 def looks_disturbed(powers: np.ndarray) -> bool:
     """Whether periodograms, (segments, BINS), have a narrow peak or a loud band near an edge.
@@ -63,15 +72,16 @@ def looks_disturbed(powers: np.ndarray) -> bool:
     """
     count, inner = len(powers), int(CENTRE * BINS)
     shape, total = np.zeros(2 * BINS, np.float32), np.zeros(BINS, np.float32)
-    floor = 1e-3 * powers.sum() / count + 1e-37
-    for segment in powers:
-        scale = np.float32(1 / (segment.sum() + floor))
+    levels = np.array([_total(segment) for segment in powers])
+    floor = 1e-3 * levels.mean() + 1e-37
+    for s in range(count):
+        segment, scale = powers[s], np.float32(1 / (levels[s] + floor))
         for k in range(BINS):
             shape[k] += segment[k] * scale
             total[k] += segment[k]
     centre, edges = 0.0, 0.0
     for first in range(0, BINS, _BAND):
-        band = total[first : first + _BAND].sum()
+        band = _total(total[first : first + _BAND])
         if inner < first + _BAND // 2 < BINS - inner:
             edges = max(edges, band)
         else:

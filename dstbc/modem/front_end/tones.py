@@ -9,6 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from dstbc.common import aligned_zeros
+from dstbc.modem.fft import FORWARD, fft
 from dstbc.modem.ofdm import phasors, squared
 
 _PIECE = 16384  # The most samples in one fit.
@@ -54,10 +56,13 @@ def _fit(samples: np.ndarray, ripple: float) -> tuple[np.ndarray, list[tuple[flo
 
 def _strongest_peak(samples: np.ndarray, ripple: float) -> float | None:
     """The frequency of the highest prominent line in the spectrum of (antennas, samples)."""
-    import scipy.fft  # Slow to import, and clean air does not need it.
-
-    size = _BANDS * scipy.fft.next_fast_len(-(-samples.shape[1] // _BANDS))
-    spectrum = squared(scipy.fft.fft(samples * _window(samples.shape[1]), size)).sum(axis=0)
+    antennas, length = samples.shape
+    size = 1 << (length - 1).bit_length()
+    planes = aligned_zeros(antennas, 2, size)
+    planes[:, 0, :length] = samples.real * _window(length)
+    planes[:, 1, :length] = samples.imag * _window(length)
+    fft(planes, FORWARD)
+    spectrum = np.einsum("apk,apk->k", planes, planes)
     bands = spectrum.reshape(_BANDS, -1)
     medians = np.sort(bands)[:, bands.shape[1] // 2]
     floors = np.maximum.reduce([medians, np.roll(medians, 1), np.roll(medians, -1)])

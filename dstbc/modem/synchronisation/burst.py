@@ -5,10 +5,11 @@ carrier offset; the tracking pilots then give the phase through the burst and th
 """
 
 import cmath
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from dstbc.common import kernel
 from dstbc.modem.front_end import Repairs
 from dstbc.modem.layout import Burst, FrameLayout
 from dstbc.modem.ofdm import apply_phase_ramps
@@ -17,8 +18,7 @@ from dstbc.modem.synchronisation.prefixes import PrefixLock, margin
 from dstbc.modem.synchronisation.tracking import divided_pilots, track_steady_pilots
 
 
-@dataclass(frozen=True)
-class ReceivedBurst:
+class ReceivedBurst(NamedTuple):
     """A burst on the sender's carrier and clock."""
 
     layout: FrameLayout  # Of the frame format that was heard.
@@ -49,20 +49,34 @@ def synchronise(
     frequency += cmath.phase(lock.turn * cmath.exp(-1j * frequency * ofdm.fft_size)) / ofdm.fft_size
     windows = samples[lock.start + ofdm.prefix // 2 :]
     symbols = ofdm.demodulate(windows, burst.length, frequency, lock.dc)
-    if burst.period == 1:
-        track = track_steady_pilots(symbols, burst)
-    else:
-        track = track_hopping_pilots(symbols, layout)
     # The FFT windows start in mid-prefix, which is a phase slope too.
-    apply_phase_ramps(symbols, -track.phases, ofdm.spacing * ofdm.prefix / 2 - track.slopes)
+    window_slope, pilots = ofdm.spacing * ofdm.prefix / 2, (burst.tracking, burst.pilots)
+    if burst.period == 1:
+        track = track_steady_pilots(symbols, *pilots)
+    else:
+        track = track_hopping_pilots(symbols, *pilots, layout.combs, layout.turns, window_slope)
     return ReceivedBurst(
         layout,
         lock.start - margin(ofdm),
         symbols,
-        divided_pilots(symbols, burst.tracking, burst.pilots),
+        _correct(symbols, track.phases, track.slopes, window_slope, *pilots),
         frequency + track.step / ofdm.symbol,
         track.slope / ofdm.drift_slope,
         track.coherence,
         track.whole,
         repairs,
     )
+
+
+@kernel
+def _correct(
+    symbols: np.ndarray,
+    phases: np.ndarray,
+    slopes: np.ndarray,
+    window_slope: float,
+    positions: np.ndarray,
+    sent: np.ndarray,
+) -> np.ndarray:
+    """Take a `Track` out of the symbols in place, and give their `divided_pilots`."""
+    apply_phase_ramps(symbols, -phases, window_slope - slopes)
+    return divided_pilots(symbols, positions, sent)

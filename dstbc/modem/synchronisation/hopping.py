@@ -8,11 +8,11 @@ taken out: the channel estimator follows what is left as Doppler.
 import numpy as np
 
 from dstbc.common import kernel
-from dstbc.modem.layout import FrameLayout
 from dstbc.modem.synchronisation.tracking import (
     Track,
     correlate,
     divided_pilots,
+    inner_product,
     phase_slope,
     without_ramps,
     without_slope,
@@ -23,24 +23,20 @@ _USUAL_STEP = 0.06  # Radians a symbol. The prefixes seldom leave more of the ca
 _ALIASES = np.array([0, 1, -1, 2, -2])  # Whole turns in L symbols.
 
 
-def track_hopping_pilots(symbols: np.ndarray, layout: FrameLayout) -> Track:
-    """Measure the relays' burst, (length, antennas, 2, carriers)."""
-    burst, ofdm = layout.cooperation, layout.format
-    pilots = divided_pilots(symbols, burst.tracking, burst.pilots)
-    # The windows start in mid-prefix; without that slope the relays' delays are near 0.
-    window_slope = ofdm.spacing * ofdm.prefix / 2
-    return Track(*_fit(pilots, burst.tracking, layout.combs, layout.turns, window_slope))
-
-
 @kernel
-def _fit(
-    pilots: np.ndarray,
+def track_hopping_pilots(
+    symbols: np.ndarray,
     positions: np.ndarray,
+    sent: np.ndarray,
     combs: np.ndarray,
     turns: np.ndarray,
     window_slope: float,
-) -> tuple:
-    """The fields of the `Track`, with `combs` and `turns` as in the layout."""
+) -> Track:
+    """Measure the relays' burst, as `divided_pilots` takes it, with a layout's `combs` and `turns`.
+
+    Without the `window_slope` from one subcarrier to the next, the relays' delays are near 0.
+    """
+    pilots = divided_pilots(symbols, positions, sent)
     times, period = np.arange(len(combs)) - (len(combs) - 1) / 2, len(turns)
     at = times[positions]
     lag = (at[period:].sum() - at[:-period].sum()) / (len(at) - period)
@@ -52,7 +48,7 @@ def _fit(
         scores = _smoothness(aligned, at, aliases, combs[positions], turns[0], period)
         # An alias looks like a delay, so the prefixes' own estimate must have its say.
         step += aliases[(scores / (1 + ((step + aliases) / _USUAL_STEP) ** 2)).argmax()]
-    return step * times, slope * times, step, slope, coherence, whole
+    return Track(step * times, slope * times, step, slope, coherence, whole)
 
 
 @kernel
@@ -61,7 +57,7 @@ def _compare(pilots: np.ndarray, period: int) -> tuple[float, float, float, bool
     count, carriers = len(pilots), pilots.shape[3]
     products, energies = np.zeros(carriers, np.complex128), np.zeros(count)
     for p in range(count):
-        energies[p] = correlate(pilots[p], pilots[p]).sum().real + 1e-37
+        energies[p] = inner_product(pilots[p], pilots[p]).real + 1e-37
     for p in range(period, count):
         last = correlate(pilots[p], pilots[p - period])
         products += last
@@ -87,17 +83,20 @@ def _smoothness(
     Neighbours are measured at different times, so a wrong step gives them different phases. The
     score is Re Σ z[p, k+1]·conj(z[q, k])·exp(-i·step·(t_p - t_q)) over pairs of one relay.
     """
-    scores, above = np.zeros(len(steps)), np.zeros_like(pilots)
+    scores, above = np.zeros(len(steps)), np.empty_like(pilots)
     rows, shifted = pilots.reshape(-1, len(turns)), above.reshape(-1, len(turns))
+    paired = np.zeros(len(turns), np.float32)
     for k in range(len(turns) - 1):
-        if turns[k + 1] - turns[k] in (1, 1 - relays):
-            for row in range(len(rows)):
-                shifted[row, k] = rows[row, k + 1]
+        paired[k] = turns[k + 1] - turns[k] in (1, 1 - relays)
+    for row in range(len(rows)):
+        for k in range(len(turns) - 1):
+            shifted[row, k] = rows[row, k + 1] * paired[k]
+        shifted[row, -1] = 0
     for p in range(len(pilots)):
         for q in range(max(p - relays + 1, 0), min(p + relays, len(pilots))):
             if (combs[q] + 1) % relays != combs[p]:
                 continue
-            total = correlate(above[p], pilots[q]).sum()
+            total = inner_product(above[p], pilots[q])
             for index, step in enumerate(steps):
                 scores[index] += (total * np.exp(-1j * step * (times[p] - times[q]))).real
     return scores

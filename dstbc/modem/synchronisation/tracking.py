@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstbc.common import WIDTH, aligned_empty, kernel, splat
-from dstbc.modem.layout import Burst
+from dstbc.common import WIDTH, aligned_empty, bare_kernel, kernel, lane_sum, splat
 from dstbc.modem.ofdm import apply_phase_ramps, energy, phasors, subcarrier
 from dstbc.modem.planes import (
+    Pair,
     load_complex,
     load_pair,
     plus,
@@ -38,14 +38,12 @@ class Track(NamedTuple):
     whole: bool
 
 
-def track_steady_pilots(symbols: np.ndarray, burst: Burst) -> Track:
-    """Fit the model to a burst, (length, antennas, 2, carriers)."""
-    return Track(*_track(symbols, burst.tracking, burst.pilots))
-
-
 @kernel
-def _track(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> tuple:
-    """The fields of the `Track`. The phase noise is a straight line from each pilot to the next."""
+def track_steady_pilots(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> Track:
+    """Fit the model to a burst, (length, antennas, 2, carriers), as `divided_pilots` takes it.
+
+    The phase noise is a straight line from each pilot to the next.
+    """
     middle = (len(symbols) - 1) / 2
     pilots = divided_pilots(symbols, positions, sent)
     wander, step, slope, coherence, whole = _fit(pilots, positions - middle)
@@ -55,7 +53,7 @@ def _track(symbols: np.ndarray, positions: np.ndarray, sent: np.ndarray) -> tupl
         share = min(max((s - positions[p]) / (positions[p + 1] - positions[p]), 0.0), 1.0)
         phases[s] = wander[p] + share * (wander[p + 1] - wander[p]) + step * (s - middle)
         slopes[s] = slope * (s - middle)
-    return phases, slopes, step, slope, coherence, whole
+    return Track(phases, slopes, step, slope, coherence, whole)
 
 
 @kernel
@@ -96,13 +94,13 @@ def _fit(pilots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, floa
     spread = times - times.sum() / count
     aligned = without_ramps(pilots, phases, slope * times)
     channel = _total(aligned)
-    still = correlate(channel, channel).sum().real > _STILL * repeated * count**2
+    still = inner_product(channel, channel).real > _STILL * repeated * count**2
     if still:
         for _ in range(2):
             channel = _total(aligned)
             moment, norm = 0.0, 1e-300
             for p in range(count):
-                products = correlate(aligned[p], channel)
+                products = correlate(aligned[p], channel).astype(np.complex128)
                 error, weight = _small_slope(products)
                 phases[p] += np.angle(products.sum())
                 moment += weight * spread[p] * error
@@ -111,12 +109,12 @@ def _fit(pilots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float, floa
             aligned = without_ramps(pilots, phases, slope * times)
         # The slope has just moved, and with it the phase wherever the band's power is lopsided.
         for p in range(count):
-            phases[p] += np.angle(correlate(aligned[p], channel).sum())
+            phases[p] += np.angle(inner_product(aligned[p], channel))
     step = (phases * spread).sum() / (spread * spread).sum()
     # Dropped samples leave the last pilots in the wrong place, and so unlike each other.
     first, last = aligned[count - 2], aligned[count - 1]
-    sizes = correlate(first, first).sum().real * correlate(last, last).sum().real
-    whole = energy(correlate(first, last).sum()) > sizes / 3
+    sizes = inner_product(first, first).real * inner_product(last, last).real
+    whole = energy(inner_product(first, last)) > sizes / 3
     if not still:  # Both are then the channel's, and taking them out would widen its spectrum.
         return np.zeros(count), step, 0.0, _coherence(aligned), whole
     return phases - step * times, step, slope, _coherence(aligned), whole
@@ -141,11 +139,22 @@ def _total(pilots: np.ndarray) -> np.ndarray:
 @kernel
 def _coherence(pilots: np.ndarray) -> float:
     """The mean share of a subcarrier's pilot energy that is steady, beyond the 1/count of noise."""
-    count, total = len(pilots), _total(pilots)
-    energies = np.full(pilots.shape[3], 1e-37)
-    for p in range(count):
-        energies += correlate(pilots[p], pilots[p]).real
-    return ((correlate(total, total).real / energies).mean() - 1) / count
+    count, total, shares = len(pilots), _total(pilots), splat(0)
+    for k in range(0, pilots.shape[3], WIDTH):
+        energies = splat(1e-37)
+        for p in range(count):
+            energies += _across_antennas(pilots[p], pilots[p], k)[0]
+        shares += _across_antennas(total, total, k)[0] / energies
+    return (lane_sum(shares) / pilots.shape[3] - 1) / count
+
+
+@bare_kernel
+def _across_antennas(first: np.ndarray, second: np.ndarray, k: int) -> Pair:
+    total = splat(0), splat(0)
+    for antenna in range(len(first)):
+        a, b = load_pair(first, (antenna,), k), load_pair(second, (antenna,), k)
+        total = plus(total, times_conjugate(a, b))
+    return total
 
 
 @kernel
@@ -153,12 +162,17 @@ def correlate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Σ over antennas of first · conj(second), (carriers,), for two (antennas, 2, carriers)."""
     products = np.empty(first.shape[2], np.complex64)
     for k in range(0, len(products), WIDTH):
-        total = splat(0), splat(0)
-        for antenna in range(len(first)):
-            a, b = load_pair(first, (antenna,), k), load_pair(second, (antenna,), k)
-            total = plus(total, times_conjugate(a, b))
-        store_complex(products, (), k, total)
-    return products.astype(np.complex128)
+        store_complex(products, (), k, _across_antennas(first, second, k))
+    return products
+
+
+@bare_kernel
+def inner_product(first: np.ndarray, second: np.ndarray) -> complex:
+    """The sum of `correlate` over the subcarriers."""
+    total = splat(0), splat(0)
+    for k in range(0, first.shape[2], WIDTH):
+        total = plus(total, _across_antennas(first, second, k))
+    return complex(np.float64(lane_sum(total[0])), np.float64(lane_sum(total[1])))
 
 
 @kernel
@@ -182,9 +196,12 @@ def phase_slope(products: np.ndarray) -> float:
 @kernel
 def without_slope(products: np.ndarray, slope: float) -> np.ndarray:
     """products[k]·exp(-i·slope·k), with k the subcarrier's number."""
-    half = len(products) // 2
-    ramp = phasors(-slope, 2 * half + 1) * np.exp(1j * slope * half)
-    return products * np.concatenate((ramp[:half], ramp[half + 1 :]))
+    half, turned = len(products) // 2, products.astype(np.complex128)
+    if slope:
+        for k, phasor in enumerate(phasors(slope, half + 1)[1:]):
+            turned[half - 1 - k] *= phasor
+            turned[half + k] *= phasor.conjugate()
+    return turned
 
 
 @kernel

@@ -1,4 +1,3 @@
-import dataclasses
 import zlib
 
 import numpy as np
@@ -40,7 +39,7 @@ def packed(framing, payload=b"payload", ends=(), **changes):
         end=True,
         packed=bool(ends),
     )
-    header = dataclasses.replace(header, **changes)
+    header = header._replace(**changes)
     contents = Contents(payload, ends, None if version == 1 else 2**63 + 5)
     return header, contents, framing.pack(header, contents)
 
