@@ -29,34 +29,24 @@ class Examiner:
         phase: what the receiver listens for: "cooperation" at a destination, else "broadcast".
         repairs: the receiver's own.
         simulated: the samples come from our own air, so their reading and the settings are right.
-        lag: the most samples that the receiver takes after a burst, before it gives its frame.
     """
 
     def __init__(
-        self,
-        reader: Reader,
-        link: Link,
-        phase: Phase,
-        repairs: RepairLog,
-        simulated: bool = False,
-        lag: int = 0,
+        self, reader: Reader, link: Link, phase: Phase, repairs: RepairLog, simulated: bool = False
     ) -> None:
         self._repairs = repairs
         self._reader, self._link, self._phase, self._simulated = reader, link, phase, simulated
         self._search = search_for_link(reader, link, phase)
-        self._excerpt, self._samples, self._lag = Excerpt(), 0, lag
-        self._ahead: deque[np.ndarray] = deque()  # Chunks that the receiver has yet to catch up on.
-        self._samples_ahead = 0
+        self._excerpt, self._samples = Excerpt(), 0
         self._frame_seconds = link.layout.samples(link.turnaround) / link.sample_rate
         self._statuses: Counter[str] = Counter()
         self._failed: deque[Frame] = deque(maxlen=_MOST_FAILURES)
-        reader.origin.observers.append(self._observe)
+        self._observers = reader.origin.observers  # A replay's origin changes with each pass.
+        self._observers.append(self._observe)
 
-    def add(self, frame: Frame, received: int) -> None:
-        """Take a frame that was given after so many samples."""
+    def add(self, frame: Frame) -> None:
         self._statuses[frame.status] += 1
         if not (frame.ok or frame.cut):
-            self._catch_up(received - frame.position - frame.samples)
             self._excerpt.freeze()
             self._failed.append(frame)
 
@@ -67,8 +57,7 @@ class Examiner:
 
         `intact` says that nothing was lost, and `holes` that frames were lost between others.
         """
-        self._reader.origin.observers.remove(self._observe)
-        self._catch_up(0)
+        self._observers.remove(self._observe)
         findings, diagnosis = list(notices(self._repairs, self._link.sample_rate)), None
         if not self._working or (not intact and (holes or self._failed)):
             with np.errstate(all="ignore"):  # Misread samples can be any numbers, or none.
@@ -85,18 +74,9 @@ class Examiner:
         return bool(self._repairs.bursts if self._phase == "broadcast" else self._statuses["ok"])
 
     def _observe(self, chunk: np.ndarray) -> None:
-        if len(chunk):
-            self._ahead.append(chunk)
-        self._samples += len(chunk)
-        self._samples_ahead += len(chunk)
-        self._catch_up(self._lag)
-
-    def _catch_up(self, lag: int) -> None:
-        """Give the excerpt each chunk that began more than `lag` of the link's samples ago."""
         rate = self._reader.origin.info.sample_rate or self._link.sample_rate
-        while self._ahead and self._samples_ahead > lag * rate / self._link.sample_rate:
-            self._samples_ahead -= len(chunk := self._ahead.popleft())
-            self._excerpt.add(chunk, self._frame_seconds * rate, self._working)
+        self._excerpt.add(chunk, self._frame_seconds * rate, self._working)
+        self._samples += len(chunk)
 
     def _diagnose(self, findings: list[Finding], interrupted: bool) -> Finding:
         link, origin, statuses = self._link, self._reader.origin, self._statuses

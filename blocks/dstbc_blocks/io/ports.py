@@ -176,6 +176,14 @@ class Reader(ABC):
         """Pass over up to `samples` if that is quicker than reading them, and return how many."""
         return 0
 
+    def _copy(self, offset: int, count: int) -> "Reader | None":
+        """Return a reader of up to `count` samples, from `offset` after the next, or before it.
+
+        A forked process may use it. There is none unless all the samples from there on lie in a
+        file as they are, with no mark among them.
+        """
+        return None
+
     def locate(self, position: float) -> float:
         """Return the index in `origin` of this reader's sample `position`, such as a Frame's."""
         return position

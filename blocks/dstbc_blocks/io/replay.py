@@ -42,6 +42,9 @@ class Stage(Reader):
     def fetch(self, timeout: float | None) -> Piece | None:
         return self._take(math.inf) if self._fill(timeout) else None
 
+    def _copy(self, offset: int, count: int) -> Reader | None:
+        return self._source._copy(offset - len(self._held[0]), count)
+
     def _tally(self) -> None:
         source = self._source
         self.lost_samples, self.gaps, self.idle = source.lost_samples, source.gaps, source.idle
@@ -109,6 +112,11 @@ class Joined(Reader):
         pieces = [stage._take(count) for stage in self._stages]
         return np.column_stack([chunk for chunk, _ in pieces]), pieces[0][1]
 
+    def _copy(self, offset: int, count: int) -> Reader | None:
+        copies = [copy for stage in self._stages if (copy := stage._copy(offset, count))]
+        alike = len(copies) == len(self._stages) and len({c.info.samples for c in copies}) == 1
+        return Joined(copies) if alike else None
+
     def _tally(self) -> None:
         self.lost_samples = sum(source.lost_samples for source in self._sources)
         self.gaps = sum(source.gaps for source in self._sources)
@@ -156,6 +164,9 @@ class Cut(Stage):
             self._unwanted -= len(chunk)
         return None
 
+    def _copy(self, offset: int, count: int) -> Reader | None:
+        return super()._copy(offset, int(min(count, self._left - offset)))
+
     def locate(self, position: float) -> float:
         return self._source.locate(position + self._start)
 
@@ -182,6 +193,9 @@ class Repeated(Stage):
             self._earlier_gaps += self._source.gaps
             self._source = self._reopen()
         return self._take(math.inf)
+
+    def _copy(self, offset: int, count: int) -> None:
+        return None
 
     def _tally(self) -> None:
         super()._tally()
@@ -220,3 +234,6 @@ class Paced(Stage):
         time.sleep(max(wait, 0))
         self._due += count / self._rate
         return self._take(count)
+
+    def _copy(self, offset: int, count: int) -> None:
+        return None

@@ -124,5 +124,8 @@ class Resampled(Stage):
         chunk = self._back.process(chunk) if self._back else chunk
         return chunk, [mark for mark in marks if mark.offset < count]
 
+    def _copy(self, offset: int, count: int) -> Reader | None:
+        return super()._copy(offset, count) if self._step == 1 and not self._offset else None
+
     def locate(self, position: float) -> float:
         return self._source.locate(position * self._step)

@@ -1,169 +1,193 @@
 """Decoding a long recording on several cores, a stretch of frames at a time.
 
-The samples go into a ring that forked workers share. A worker starts a whole burst before its
-stretch, by when it has found what one Decoder would have, and keeps the bursts that start inside.
+Each forked worker reads its stretches from the file itself. It starts a whole burst early, by when
+it has found what one Decoder would have, and keeps the bursts that start inside.
 """
 
-import mmap
 import multiprocessing
 import signal
 import sys
 from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import islice
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from multiprocessing.process import BaseProcess
 
 import numpy as np
 
 from dstbc import Link
 from dstbc.modem import Frame
 from dstbc.modem.front_end import RepairLog
-from dstbc_blocks.block import Block
 from dstbc_blocks.decoder import Decoder
-from dstbc_blocks.io import Reader, is_live
+from dstbc_blocks.io import Mark, Reader, is_live, log, silence
 
-USUAL_WORKERS = 4  # One process reads for them all, and can seldom keep more busy.
+USUAL_WORKERS = 4  # One process keeps the account for them all.
 
-_STRETCH, _TAIL = 8, 2  # Pieces in a stretch, and after it for its last burst to end.
-_SHORTEST = 10  # Stretches, below which starting the workers would take longer than they save.
-_LARGEST_PIECE = 2**22  # Bytes.
+_STRETCH, _FEWEST_FRAMES = 2**20, 8  # A stretch has so many samples, or so many frames if longer.
+_FEWEST_STRETCHES = 3  # With fewer, starting the workers would take longer than they save.
 _LEAD_SYMBOLS = 32  # More than the search looks at before a burst.
+_EVIDENCE = 3  # Frames that a diagnosis may look at.
 
 
-class _Stretch(NamedTuple):
-    """The bursts that start from `first` up to `last`, in a stream that is known up to `end`."""
+@dataclass(frozen=True)
+class _Decoded:
+    """What a stretch held. Its length is the samples that it adds to the stream."""
 
-    first: int
-    last: int
-    end: int
-
-
-class _Decoded(NamedTuple):
     frames: list[Frame]
     repairs: RepairLog
     bad_samples: int
+    samples: int
+    whole: bool  # The file did not end early.
+
+    def __len__(self) -> int:
+        return self.samples
 
 
-def is_worth_sharing(reader: Reader, link: Link) -> bool:
-    """Whether it is a long file of frames that are not huge, on a system that can fork safely."""
-    piece = _piece(link)
-    long = not is_live(reader) and (reader.info.samples or 0) >= _SHORTEST * _STRETCH * piece
-    fits = reader.info.channels == link.antennas and 8 * link.antennas * piece <= _LARGEST_PIECE
-    return long and fits and sys.platform == "linux"
+def may_share(reader: Reader) -> bool:
+    """Whether it is a file that nobody watches being read, on a system that can fork safely."""
+    watched = reader.observers or reader.origin.observers
+    return sys.platform == "linux" and not (is_live(reader) or watched)
 
 
-def _piece(link: Link) -> int:
-    """Samples enough for any frame and for what the search looks at before it."""
-    longest = max(layout.samples(link.turnaround) for layout in link.heard_layouts)
-    return longest + _LEAD_SYMBOLS * link.format.symbol
+class ParallelDecoder(Decoder):
+    """A Decoder that takes its input from its own `read`. Close it, to end its `workers`.
 
+    It reads and decodes as usual until a frame is good, which loads the kernels for all. From then
+    on, if the rest of the file can be shared, `read` gives what the workers made of each stretch.
+    """
 
-class ParallelDecoder(Block):
-    """A Decoder whose frames come up to `lag` samples late. Close it, to end its `workers`."""
+    def __init__(self, link: Link, keep_symbols: bool, reader: Reader, workers: int) -> None:
+        super().__init__(link, keep_symbols)
+        self._link, self._keep_symbols = link, keep_symbols
+        self._reader, self._workers = reader, workers
+        self._frame_samples = max(each.samples(link.turnaround) for each in link.heard_layouts)
+        longest = max(each.cooperation.length for each in link.heard_layouts)
+        self._lead = (_LEAD_SYMBOLS + longest) * link.format.symbol
+        self._working, self._latest = False, -sys.maxsize  # The last frame's position.
+        self._shared: range | None = None  # The samples that `reader` is spared.
+        self._stretches: Iterator[range] = iter(())
+        self._pending: deque[tuple[range, Connection]] = deque()
+        self._pipes: list[Connection] = []
+        self._processes: list[BaseProcess] = []
 
-    def __init__(self, link: Link, keep_symbols: bool, workers: int) -> None:
-        self._link, self._keep_symbols, self._workers = link, keep_symbols, workers
-        self._piece = _piece(link)
-        self._stretch = _STRETCH * self._piece
-        self.lag = (workers + 1) * self._stretch + _TAIL * self._piece
-        shared = mmap.mmap(-1, (self.lag + self._piece) * link.antennas * 8)
-        self._ring = np.frombuffer(shared, np.complex64).reshape(-1, link.antennas)
-        self._end = self._shared_out = 0
-        self._pending: deque[tuple[_Stretch, Connection | None]] = deque()
-        self._pipes: deque[Connection] = deque()
-        self._processes: list[multiprocessing.process.BaseProcess] = []
-        self._latest = -self._piece  # The position of the last frame.
-        self._repairs, self.bad_samples = RepairLog(), 0
+    @property
+    def marks(self) -> Sequence[Mark]:
+        return () if self._shared else self._reader.marks
 
-    def process(self, chunk: np.ndarray) -> list[Frame]:
-        chunk, frames = chunk.reshape(len(chunk), self._link.antennas), []
-        while len(chunk):
-            while self._pending and self._end - self._pending[0][0].first >= self.lag:
-                frames += self._collect()
-            place = self._end % len(self._ring)
-            part = chunk[: self._piece - place % self._piece]
-            self._ring[place : place + len(part)] = part
-            chunk, self._end = chunk[len(part) :], self._end + len(part)
-            if self._end == self._shared_out + self._stretch + _TAIL * self._piece:
-                frames += self._share_out()
-        return frames
+    def read(self, timeout: float | None = None) -> np.ndarray | _Decoded | None:
+        if self._working and not self._shared:
+            self._share()
+        if not self._shared:
+            return self._reader.read(timeout)
+        if not self._pending:
+            return None
+        (stretch, pipe), decoded = self._pending[0], None
+        if not pipe.poll(timeout):
+            return silence(0, self._link.antennas)
+        with suppress(EOFError, OSError):
+            decoded = pipe.recv()
+        self._pending.popleft()
+        self._assign(pipe)
+        # Whatever stopped a worker is either made up for here, or reported.
+        decoded = decoded or self._decode_stretch(stretch)
+        if not decoded.whole:
+            self._pending.clear()
+        return decoded
 
-    def finish(self) -> list[Frame]:
-        frames = []
-        while self._shared_out < self._end:
-            frames += self._share_out()
-        while self._pending:
-            frames += self._collect()
-        return frames
-
-    def close(self) -> None:
-        for pipe in self._pipes:
-            pipe.close()
-        for process in self._processes:
-            process.join()
-
-    def _share_out(self) -> list[Frame]:
-        stretch = _Stretch(self._shared_out, self._shared_out + self._stretch, self._end)
-        self._shared_out = stretch.last
-        if not self._repairs.bursts:  # Workers inherit the kernels that the first burst loads.
-            self._pending.append((stretch, None))
-            return self._collect()
-        while len(self._pipes) < self._workers:
-            self._start_worker()
-        self._pipes.rotate()
-        with suppress(OSError):  # `_collect` makes up for a worker that has died.
-            self._pipes[0].send(stretch)
-        self._pending.append((stretch, self._pipes[0]))
-        return []
-
-    def _collect(self) -> list[Frame]:
-        (stretch, pipe), decoded = self._pending.popleft(), None
-        if pipe:
-            with suppress(EOFError, OSError):
-                decoded = pipe.recv()
-        frames, repairs, bad_samples = decoded or self._decode(stretch)
-        self._repairs.merge(repairs)
-        self.bad_samples += bad_samples
-        # Stretches overlap by a symbol, in case two workers time one burst differently.
-        frames = [
-            each for each in frames if each.position > self._latest + self._link.format.symbol
-        ]
+    def process(self, chunk: np.ndarray | _Decoded) -> list[Frame]:
+        if isinstance(chunk, _Decoded):
+            self._received += len(chunk)
+            self._listener.backlog.bad_samples += chunk.bad_samples
+            self._repairs.merge(chunk.repairs)
+            # Stretches overlap by a symbol, in case two workers time one burst differently.
+            earliest = self._latest + self._link.format.symbol
+            frames = [frame for frame in chunk.frames if frame.position > earliest]
+            if failed := next((frame for frame in frames if not frame.ok), None):
+                self._show_evidence(failed.position + failed.samples)
+        else:
+            frames = super().process(chunk)
+        self._working = self._working or any(frame.ok for frame in frames)
         self._latest = frames[-1].position if frames else self._latest
         return frames
 
-    def _start_worker(self) -> None:
+    def finish(self) -> list[Frame]:
+        if not self._shared:
+            return super().finish()
+        self._show_evidence(self._received)
+        return []
+
+    def close(self) -> None:
+        for pipe, process in zip(self._pipes, self._processes, strict=False):
+            pipe.close()
+            process.kill()
+            process.join()
+
+    def _share(self) -> None:
+        symbol, size = self._link.format.symbol, max(_STRETCH, _FEWEST_FRAMES * self._frame_samples)
+        first = max(self._searched // symbol, self._latest // symbol + 3) * symbol
+        self._earliest = max(first - self._lead, 0)
+        rest = self._reader._copy(self._earliest - self._received, sys.maxsize)
+        if rest is None or (rest.info.samples or 0) < _FEWEST_STRETCHES * size:
+            return
+        end, size = self._earliest + (rest.info.samples or 0), size // symbol * symbol
+        self._shared = range(self._received, end)
+        self._stretches = (range(at, min(at + size, end)) for at in range(first, end, size))
         context = multiprocessing.get_context("fork")
-        ours, theirs = context.Pipe()
-        self._pipes.append(ours)
-        self._processes.append(context.Process(target=self._serve, args=(theirs,), daemon=True))
-        self._processes[-1].start()
-        theirs.close()
+        for _ in range(self._workers):
+            ours, theirs = context.Pipe()
+            self._pipes.append(ours)
+            (process := context.Process(target=self._serve, args=(theirs,), daemon=True)).start()
+            self._processes.append(process)
+            theirs.close()
+        for pipe in 3 * self._pipes:  # So that none waits while a slower one's turn is awaited.
+            self._assign(pipe)
+
+    def _assign(self, pipe: Connection) -> None:
+        for stretch in islice(self._stretches, 1):
+            self._pending.append((stretch, pipe))
+            with suppress(OSError):
+                pipe.send(stretch)
 
     def _serve(self, pipe: Connection) -> None:
-        """In a worker, until its pipe is closed or its parent dies."""
+        """In a worker, until anything goes wrong or its parent dies."""
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        log.disabled = True
         for each in self._pipes:
             each.close()
-        with suppress(EOFError, OSError):
-            while True:
-                pipe.send(self._decode(pipe.recv()))
+        with suppress(Exception):
+            while (decoded := self._decode_stretch(pipe.recv())).whole:
+                pipe.send(decoded)
 
-    def _decode(self, stretch: _Stretch) -> _Decoded:
-        first, last, end = stretch
-        link, piece = self._link, self._piece
-        lead = _LEAD_SYMBOLS + max(layout.cooperation.length for layout in link.heard_layouts)
-        origin = max(first - lead * link.format.symbol, 0)
-        decoder = Decoder(link, self._keep_symbols)
-        decoder._confine(origin, range(first - link.format.symbol if first else -piece, last))
-        edges = [origin, *range(first, last, piece), *range(last, end, piece // 4)]
-        frames, bad_samples = [], 0
-        for start, stop in pairwise([*(edge for edge in edges if edge < end), end]):
-            before, place = decoder.bad_samples, start % len(self._ring)
-            frames += decoder.process(self._ring[place : place + stop - start])
-            bad_samples += decoder.bad_samples - before if first <= start < last else 0
+    def _samples(self, start: int, stop: int) -> Reader:
+        assert self._shared
+        part = self._reader._copy(start - self._shared.start, stop - start)
+        assert part
+        return part
+
+    def _decode_stretch(self, stretch: range) -> _Decoded:
+        assert self._shared
+        origin, last = max(stretch.start - self._lead, 0), stretch.stop
+        decoder, frames = Decoder(self._link, self._keep_symbols), []
+        decoder._confine(origin, range(stretch.start - self._link.format.symbol, last))
+        new = max(stretch.start, self._shared.start)
+        for chunk in self._samples(origin, new):
+            frames += decoder.process(chunk)
+        before = decoder.bad_samples
+        for chunk in self._samples(new, last):
+            frames += decoder.process(chunk)
+        bad_samples, end = decoder.bad_samples - before, decoder._received
+        for chunk in self._samples(last, self._shared.stop) if end == last else ():
+            frames += decoder.process(chunk)
             if decoder._searched >= last:
                 break
         else:
             frames += decoder.finish()
-        return _Decoded(frames, decoder._repairs, bad_samples)
+        return _Decoded(frames, decoder._repairs, bad_samples, max(end - new, 0), end == last)
+
+    def _show_evidence(self, end: int) -> None:
+        """Give the examiner the samples before `end`, as if they had just been read."""
+        for chunk in self._samples(max(end - _EVIDENCE * self._frame_samples, self._earliest), end):
+            for observer in self._reader.origin.observers:
+                observer(chunk)

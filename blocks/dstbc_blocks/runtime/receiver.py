@@ -24,7 +24,7 @@ from dstbc_blocks.io import (
     stored_link,
 )
 from dstbc_blocks.runtime.loop import Inlet, drive, never
-from dstbc_blocks.runtime.parallel_decoder import USUAL_WORKERS, ParallelDecoder, is_worth_sharing
+from dstbc_blocks.runtime.parallel_decoder import USUAL_WORKERS, ParallelDecoder, may_share
 from dstbc_blocks.transfer import (
     OnTransmission,
     Report,
@@ -59,31 +59,31 @@ class Receiver:
         simulated: bool = False,
     ) -> None:
         self._link, self._simulated = link, simulated
-        self._reader, self._inlet = reader, Inlet(reader, sender_died)
+        self._reader, self._sender_died = reader, sender_died
         self._transmissions = transmissions
         self._on_frame, self._on_progress = on_frame, on_progress
         self._tally = Tally(link.code.relays, link.sample_rate)
         self._times: list[float] = []  # Of the first chunk and the latest.
 
-    def run(
-        self, decoder: Decoder | ParallelDecoder, stop: Stop, until: Callable[[], bool]
-    ) -> None:
+    def run(self, decoder: Decoder, stop: Stop, until: Callable[[], bool]) -> None:
+        source = decoder if isinstance(decoder, ParallelDecoder) else self._reader
+        self._inlet = Inlet(source, self._sender_died)
+
         def watch() -> bool:
             if not self._inlet.position:
                 self._times = [time.monotonic()]
             self._on_progress(self._inlet.position)
             return until()
 
-        lag = decoder.lag if isinstance(decoder, ParallelDecoder) else 0
         self._examiner = Examiner(
-            self._reader, self._link, "cooperation", decoder._repairs, self._simulated, lag
+            self._reader, self._link, "cooperation", decoder._repairs, self._simulated
         )
         drive(decoder, [self._inlet], [self], stop, watch)
 
     def send(self, chunk: list[Frame], marks: Sequence[Mark]) -> None:
         for frame in chunk:
             self._tally.add(frame)
-            self._examiner.add(frame, self._inlet.position)
+            self._examiner.add(frame)
             self._transmissions.add(frame)
             self._on_frame(frame)
         self._times[1:] = [time.monotonic()]
@@ -94,7 +94,7 @@ class Receiver:
     def drain(self, timeout: float) -> bool:
         return self._transmissions.output.drain(timeout)
 
-    def report(self, decoder: Decoder | ParallelDecoder, stop: Stop) -> Report:
+    def report(self, decoder: Decoder, stop: Stop) -> Report:
         account = self._transmissions.fields()
         ends = (None, account["size"])
         holes = any(start and stop not in ends for start, stop in account["lost_ranges"])
@@ -163,7 +163,7 @@ def receive(
         if link is None:
             stored = source.info.link if isinstance(source, Reader) else stored_link(source)
             link = Link.from_dict(stored) if stored else Link()
-        decoder: Decoder | ParallelDecoder = Decoder(link, keep_symbols)
+        decoder = Decoder(link, keep_symbols)
         if workers is None:
             workers = min(available_cores(), USUAL_WORKERS)
         workers = whole_number("workers", workers, 1, 64)
@@ -177,8 +177,9 @@ def receive(
         stop = stack.enter_context(Stop())
         output = open_output(target, link, stop, pdu_output, keep_listening)
         transmissions = stack.enter_context(Transmissions(output, join_late, on_transmission))
-        if workers > 1 and is_worth_sharing(source, link):
-            decoder = stack.enter_context(closing(ParallelDecoder(link, keep_symbols, workers)))
+        if workers > 1 and may_share(source):
+            shared = ParallelDecoder(link, keep_symbols, source, workers)
+            decoder = stack.enter_context(closing(shared))
         may_end_early = is_live(source) and not keep_listening
 
         def done() -> bool:

@@ -81,7 +81,8 @@ class Reassembly:
             self._pass.clear()
         self._previous, self.unplaced = span.first, 0
         if self._before_pass:
-            self._pass.append(replace(frame, symbols=None, bits=None))
+            lean = frame if frame.symbols is None else replace(frame, symbols=None, bits=None)
+            self._pass.append(lean)
         if not (self.ledger.fits(span, frame.end) and self._same_bytes(span, frame)):
             self._take_back()
             return list(self._pass) or [frame]

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import signal
 import sys
-from contextlib import closing
 from dataclasses import replace
 from functools import cache
 
@@ -12,8 +11,8 @@ import numpy as np
 import pytest
 
 from dstbc import InputError, Link
-from dstbc_blocks import Decoder, receive
-from dstbc_blocks.runtime.parallel_decoder import ParallelDecoder
+from dstbc_blocks import Mark, StreamInfo, open_reader, open_writer, receive
+from dstbc_blocks.runtime import parallel_decoder
 from support.transmission import gaussian, transmit
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks the workers")
@@ -39,66 +38,125 @@ def troubled():
     return np.concatenate(parts)
 
 
-def in_chunks(decoder, samples, size):
-    chunks = (samples[start : start + size] for start in range(0, len(samples), size))
-    return [frame for chunk in chunks for frame in decoder.process(chunk)] + decoder.finish()
+@pytest.fixture(autouse=True)
+def short_stretches(monkeypatch):
+    monkeypatch.setattr(parallel_decoder, "_STRETCH", 0)
 
 
-@pytest.mark.parametrize(("skipped", "size"), [(0, 32768), (FRAME // 3, 10**7), (17_001, 4099)])
-def test_the_frames_are_those_of_one_decoder(skipped, size):
-    samples, alone = troubled()[skipped:], Decoder(LINK)
-    expected = in_chunks(alone, samples, 32768)
-    with closing(ParallelDecoder(LINK, False, 3)) as shared:
-        assert in_chunks(shared, samples, size) == expected
-        assert len(multiprocessing.active_children()) == 3
+def saved(path, samples):
+    with open_writer(path, StreamInfo(channels=samples[0].size, sample_rate=1e6)) as writer:
+        writer.write(samples)
+    return path
+
+
+def decode(source, workers, on_frame=None, link=LINK, **options):
+    """The frames, the report, and the most workers that were seen."""
+    frames, children = [], [0]
+
+    def keep(frame):
+        frames.append(frame)
+        children.append(len(multiprocessing.active_children()))
+        if on_frame:
+            on_frame(frame)
+
+    with open_reader(source, channels=link.antennas, **options) as reader:
+        report = receive(reader, None, link, on_frame=keep, workers=workers)
     assert not multiprocessing.active_children()
-    assert shared.bad_samples == alone.bad_samples > 20
-    assert vars(shared._repairs) == vars(alone._repairs)
-    assert alone._repairs.counts["tones"]
-    assert expected[-1].cut
-    assert {frame.ok for frame in expected[:-1]} == {True, False}
+    # The samples behind a diagnosis are cut at other places, which moves the figures that it cites.
+    cause = report.diagnosis and report.diagnosis.cause
+    return frames, vars(replace(report, seconds=0, diagnosis=cause)), max(children)
+
+
+@pytest.mark.parametrize("start", [0, FRAME // 3, 17_001])
+def test_the_frames_and_the_report_are_those_of_one_decoder(tmp_path, start):
+    path = saved(tmp_path / "long.cf32", troubled())
+    frames, report, _ = decode(path, 1, start=start)
+    assert decode(path, 3, start=start) == (frames, report, 3)
+    assert report["bad_samples"] > 20
+    assert "tones" in {finding.cause for finding in report["findings"]}
+    assert frames[-1].cut
+    assert {frame.ok for frame in frames[:-1]} == {True, False}
+
+
+@pytest.mark.parametrize(
+    ("names", "options", "workers"),
+    [
+        (["a.wav"], {}, 2),
+        (["a.sigmf-meta"], {"start": 5000, "samples": 50 * FRAME}, 2),
+        (["a.cs16", "b.cs16"], {}, 2),
+        (["a.cs16"], {"repeat": 2}, 0),
+        (["a.cs16"], {"sample_rate": 1e6, "frequency_offset": 2000}, 0),
+    ],
+)
+def test_a_file_is_shared_if_its_samples_lie_as_they_are(tmp_path, names, options, workers):
+    columns = np.split(recording()[1][: 60 * FRAME], len(names), axis=1)
+    paths = list(map(saved, (tmp_path / name for name in names), columns))
+    frames, report, _ = decode(paths, 1, **options)
+    assert decode(paths, 2, **options) == (frames, report, workers)
+    assert sum(frame.ok for frame in frames) > 45
+
+
+def test_a_gap_late_in_a_recording_is_reported(tmp_path):
+    heard, path = recording()[1], tmp_path / "long.sigmf-meta"
+    with open_writer(path, StreamInfo(channels=2, sample_rate=1e6)) as writer:
+        writer.write(heard[: 40 * FRAME])
+        writer.write(heard[41 * FRAME :], [Mark(lost=FRAME)])
+    frames, report, _ = decode(path, 1)
+    assert decode(path, 2) == (frames, report, 2)
+    assert report["lost_samples"] == FRAME
 
 
 @pytest.mark.parametrize("early", [-1, 0, 1, 79, 80, 81])
-def test_a_burst_at_the_edge_of_a_stretch_comes_once(early):
-    heard = recording()[1][: 2 * FRAME]
-    first, _ = in_chunks(Decoder(LINK), heard, 32768)
-    with closing(ParallelDecoder(LINK, False, 2)) as shared:
-        pause = np.zeros((shared._stretch - early - first.position, 2), np.complex64)
-        frames = in_chunks(shared, np.concatenate([pause, heard]), 32768)
-    assert [frame.sequence for frame in frames] == [0, 1]
+def test_a_burst_at_the_edge_of_a_stretch_comes_once(tmp_path, monkeypatch, early):
+    heard, edges = recording()[1], []
+    assign = parallel_decoder.ParallelDecoder._assign
+
+    def note_edge(self, pipe):
+        assign(self, pipe)
+        edges.extend(stretch.stop for stretch, _ in self._pending)
+
+    monkeypatch.setattr(parallel_decoder.ParallelDecoder, "_assign", note_edge)
+    samples = np.zeros((40 * FRAME, 2), np.complex64)
+    samples[:FRAME] = heard[:FRAME]
+    (first,), _, _ = decode(saved(tmp_path / "one.cf32", samples), 2)
+    samples[edges[0] - early - first.position :][: 2 * FRAME] = heard[FRAME : 3 * FRAME]
+    frames, _, _ = decode(saved(tmp_path / "three.cf32", samples), 2)
+    assert [frame.sequence for frame in frames] == [0, 1, 2]
+    assert abs(frames[1].position - (edges[0] - early)) <= 2
 
 
-def test_a_killed_worker_costs_no_frame():
+def test_a_killed_worker_costs_no_frame(tmp_path):
     payload, heard = recording()
-    with closing(ParallelDecoder(LINK, False, 2)) as shared:
-        frames = shared.process(heard[: 40 * FRAME])
-        os.kill(shared._processes[0].pid, signal.SIGKILL)
-        frames += shared.process(heard[40 * FRAME :]) + shared.finish()
+
+    def kill(frame):
+        if frame.sequence == 10:
+            os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
+
+    frames, _, _ = decode(saved(tmp_path / "long.cf32", heard), 2, kill)
     assert b"".join(frame.payload for frame in frames) == payload
 
 
-def test_the_report_and_its_diagnosis_are_the_same(tmp_path):
+def test_a_file_that_shrinks_is_read_to_its_new_end(tmp_path, caplog):
+    path = saved(tmp_path / "long.cf32", recording()[1])
+    frames, report, workers = decode(path, 2, lambda _: os.truncate(path, 70 * FRAME * 16))
+    assert (len(frames), report["samples"], workers) == (70, 70 * FRAME, 2)
+    assert caplog.text.count("is cut off") == 1
+
+
+def test_the_diagnosis_rests_on_the_frame_that_failed(tmp_path):
     heard = recording()[1].copy()
     overloaded = heard[30 * FRAME : 32 * FRAME].view(np.float32)
     overloaded[:] = np.clip(overloaded * 300, -1, 1)
-    heard.tofile(path := tmp_path / "long.cf32")
-    children = []
+    _, report, workers = decode(saved(tmp_path / "long.cf32", heard), 2)
+    assert (report["diagnosis"], workers) == ("clipping", 2)
 
-    def report(workers):
-        def on_frame(frame):
-            children.append(len(multiprocessing.active_children()))
 
-        found = receive(path, tmp_path / "copy", LINK, on_frame=on_frame, workers=workers)
-        written = (tmp_path / "copy").read_bytes()
-        (tmp_path / "copy").unlink()
-        return vars(replace(found, seconds=0)), written
-
-    (alone, expected), (shared, written) = report(1), report(2)
-    assert shared == alone
-    assert written == expected
-    assert alone["diagnosis"].cause == "clipping"
-    assert max(children) == 2
+def test_an_observer_is_shown_every_sample(tmp_path):
+    heard, seen = recording()[1], []
+    with open_reader(saved(tmp_path / "long.cf32", heard), channels=2) as reader:
+        reader.observers.append(seen.append)
+        receive(reader, None, LINK, workers=2)
+    assert np.array_equal(np.concatenate(seen), heard)
 
 
 def test_no_workers_are_refused(tmp_path):

@@ -1,5 +1,6 @@
 """One reader for every kind of file: each format only says where its samples lie."""
 
+import io
 import lzma
 import os
 import stat
@@ -104,6 +105,20 @@ def whole_items(name: str, size: int, item_size: int) -> int:
     return size // item_size
 
 
+class _Borrowed(io.RawIOBase):
+    """Reads an open file without moving its position, which forked processes share."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._position = descriptor, 0
+
+    def seek(self, position: int, whence: int = os.SEEK_SET) -> int:
+        self._position = position
+        return position
+
+    def readinto(self, buffer: Any) -> int:
+        return os.preadv(self._descriptor, [buffer], self._position)
+
+
 class FileReader(Reader):
     """Streams the extents of a seekable file, in constant memory."""
 
@@ -116,7 +131,8 @@ class FileReader(Reader):
         self._item_size = layout.kind.size * layout.info.channels
         self._extents = iter(layout.extents)
         self._position = 0
-        self._left = 0  # Items in the present extent.
+        self._left = self._behind = 0  # Items in the present extent, from the position and to it.
+        self._passed = 0  # Items in all, before the position.
         self._mark: Mark | None = None
 
     def fetch(self, timeout: float | None) -> Piece | None:
@@ -146,12 +162,22 @@ class FileReader(Reader):
                 self._mark = self._mark.after(count, self.info.sample_rate)
         return skipped
 
+    def _copy(self, offset: int, count: int) -> Reader | None:
+        in_last_extent = self._passed + self._left == self.info.samples and offset >= -self._behind
+        if not (in_last_extent and isinstance(getattr(self._view, "raw", None), io.FileIO)):
+            return None
+        count = min(count, self._left - offset)
+        extent = Extent(self._position + offset * self._item_size, count * self._item_size)
+        layout = FileLayout(replace(self.info, samples=count), self._kind, [extent])
+        return FileReader(self.name, _Borrowed(self._file.fileno()), layout, self.paths)  # type: ignore[arg-type]
+
     def _find_samples(self) -> bool:
         while not self._left:
             extent = next(self._extents, None)
             if extent is None:
                 return False
             self._position, self._left = extent.start, extent.size // self._item_size
+            self._behind = 0
             if extent.mark:
                 self._mark = self._mark.merged(extent.mark) if self._mark else extent.mark
         return True
@@ -159,6 +185,8 @@ class FileReader(Reader):
     def _advance(self, count: int) -> None:
         self._position += count * self._item_size
         self._left -= count
+        self._behind += count
+        self._passed += count
 
     def release(self) -> None:
         self._view.close()
