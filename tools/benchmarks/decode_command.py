@@ -18,7 +18,7 @@ from dstbc import Impairments, Link
 from dstbc_blocks import Encoder
 from dstbc_blocks.runtime.in_process import propagate
 
-FRAMES, REPEATS, ROUNDS = 200, 25, 3  # The long file is 130 s of air, in 2 GB.
+FRAMES, REPEATS, ROUNDS = 200, 25, 7  # The long file is 130 s of air, in 2 GB.
 LINK = Link(power_db=25)
 
 
@@ -64,7 +64,7 @@ def main() -> None:
         decode_seconds(short, payload[:100])
         starts = [
             (decode_seconds(short, payload[:100]), wall_seconds("-c", "import numba"))
-            for _ in range(3 * ROUNDS)
+            for _ in range(2 * ROUNDS)
         ]
         rates = [
             (samples / decode_seconds(long, payload) / 1e6, liquid() / 1e6 if liquid else np.nan)
