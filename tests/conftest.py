@@ -19,5 +19,13 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_collection_modifyitems(items):
-    """Run the files that start whole programs first, so that the workers end together."""
-    items.sort(key=lambda item: not item.nodeid.startswith(("tests/tools", "tests/flowgraphs")))
+    """One worker compiles the link's kernels, while the others run tests that need few of them.
+
+    The long files that start whole programs come next, so that the workers end together.
+    """
+    order = "tools/test_manual", "maths/", "blocks/io/", "flowgraphs/", "tools/", ""
+
+    def turn(item):
+        return next(n for n, start in enumerate(order) if item.nodeid.startswith(f"tests/{start}"))
+
+    items.sort(key=turn)
