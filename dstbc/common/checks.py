@@ -20,11 +20,7 @@ def _named(name: str) -> str:
 
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
-    if (
-        isinstance(value, int | Integral)
-        and not isinstance(value, bool)
-        and least <= int(value) <= most
-    ):
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
     bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
     raise InputError(f"{_named(name)} must be a whole number {bounds}, not {shown(value)}")

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 CRC_SIZE = 4
@@ -69,13 +69,10 @@ class HeaderLayout:
         """Read what `pack` wrote. Any other bytes give None."""
         if len(data) != self.size or without_crc(data) is None:
             return None
-        values, start = _unpacked_flags(data[1], self.flags).copy(), 2
+        flags = enumerate(_FLAGS[: self.flags])
+        values: dict[str, Any] = {name: bool(data[1] >> bit & 1) for bit, name in flags}
+        start = 2
         for name, size in self.fields:
             values[name] = int.from_bytes(data[start : start + size])
             start += size
         return Header(data[0], **values)
-
-
-@cache
-def _unpacked_flags(byte: int, count: int) -> dict[str, Any]:
-    return {name: bool(byte >> bit & 1) for bit, name in enumerate(_FLAGS[:count])}

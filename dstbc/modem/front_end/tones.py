@@ -57,7 +57,7 @@ def _fit(samples: np.ndarray, ripple: float) -> tuple[np.ndarray, list[tuple[flo
 def _strongest_peak(samples: np.ndarray, ripple: float) -> float | None:
     """The frequency of the highest prominent line in the spectrum of (antennas, samples)."""
     antennas, length = samples.shape
-    size = 1 << (length - 1).bit_length()
+    size = max(1 << (length - 1).bit_length(), _BANDS)
     planes = aligned_zeros(antennas, 2, size)
     planes[:, 0, :length] = samples.real * _window(length)
     planes[:, 1, :length] = samples.imag * _window(length)

@@ -116,7 +116,12 @@ class _Borrowed(io.RawIOBase):
         return position
 
     def readinto(self, buffer: Any) -> int:
-        return os.preadv(self._descriptor, [buffer], self._position)
+        done = 0  # A network's file system may give less than there is.
+        while done < len(buffer) and (
+            count := os.preadv(self._descriptor, [buffer[done:]], self._position + done)
+        ):
+            done += count
+        return done
 
 
 class FileReader(Reader):
