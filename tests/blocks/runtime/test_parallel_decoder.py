@@ -106,6 +106,15 @@ def test_a_gap_late_in_a_recording_is_reported(tmp_path):
     assert report["lost_samples"] == FRAME
 
 
+def test_antennas_whose_files_are_cut_differently_stay_in_step(tmp_path):
+    heard, paths = recording()[1], [tmp_path / "a.sigmf-meta", tmp_path / "b.cf32"]
+    with open_writer(paths[0], StreamInfo(sample_rate=1e6)) as writer:
+        writer.write(heard[:, 0], [Mark(1000, center_frequency=915e6)])
+    saved(paths[1], heard[:, 1])
+    frames, report, _ = decode(paths, 1)
+    assert decode(paths, 2) == (frames, report, 2)
+
+
 @pytest.mark.parametrize("early", [-1, 0, 1, 79, 80, 81])
 def test_a_burst_at_the_edge_of_a_stretch_comes_once(tmp_path, monkeypatch, early):
     heard, edges = recording()[1], []
