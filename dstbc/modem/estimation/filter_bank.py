@@ -62,14 +62,16 @@ class FilterBank:
         places = map(int, np.unravel_index(model, GRID))
         made = wiener_filter(Comb(self._layout, relay, bool(own)), Model(*places))
         fields = np.concatenate([np.ravel(field) for field in made])
+        fields = np.pad(fields, (0, -len(fields) % WIDTH))  # So that the next is aligned too.
         (entries, values, lacking), end = self._filters, self._used + len(fields)
         if end > len(values):
-            self._filters = Filters(entries, aligned_empty(2 * end), lacking)
-            self._filters.values[: self._used] = values[: self._used]
+            larger = aligned_empty(2 * end)
+            larger[: self._used] = values[: self._used]
+            self._filters = Filters(entries, larger, lacking)
         self._filters.values[self._used : end] = fields
         sizes = made.basis.shape[1], len(made.variances), *made.along.shape, len(made.in_time)
-        entries[comb, model] = self._used, *sizes
-        self._used = end + -end % WIDTH
+        start, self._used = self._used, end
+        entries[comb, model] = start, *sizes
 
 
 filter_bank = lru_cache(maxsize=4)(FilterBank)
