@@ -102,6 +102,15 @@ def test_other_signals_give_no_frame(name):
     assert decode(Link.preset("fig2"), signal) == []
 
 
+@pytest.mark.parametrize("seed", [10, 138, 143])
+def test_a_narrow_signal_gives_no_frame(seed):
+    """With these seeds, slow QPSK passes for a faint preamble, and only the pilots can tell."""
+    rng = np.random.default_rng(seed)
+    signal = (1j ** rng.integers(4, size=800)).repeat(200)
+    signal += 0.01 * rng.normal(size=(len(signal), 2)) @ [1, 1j]
+    assert decode(Link.preset("fig2"), signal) == []
+
+
 def test_relays_ignore_each_other():
     _, samples = transmit(LINK, 2)
     assert not Relay(LINK, 0).process(samples[:, 0]).any()

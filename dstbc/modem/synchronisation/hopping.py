@@ -56,17 +56,21 @@ def _compare(pilots: np.ndarray, period: int) -> tuple[float, float, float, bool
     """The phase and phase slope across `period` pilots, and the `Track`'s coherence and whole."""
     count, carriers = len(pilots), pilots.shape[3]
     products, energies = np.zeros(carriers, np.complex128), np.zeros(count)
+    on_carrier = np.full(carriers, 1e-37)
     for p in range(count):
-        energies[p] = inner_product(pilots[p], pilots[p]).real + 1e-37
+        powers = correlate(pilots[p], pilots[p]).real
+        energies[p] = powers.sum() + 1e-37
+        on_carrier += powers * (0.5 * (p >= period) + 0.5 * (p < count - period))
     for p in range(period, count):
         last = correlate(pilots[p], pilots[p - period])
         products += last
     slope = phase_slope(products)
-    total = without_slope(products, slope).sum()
-    share = 2 * abs(total) / (energies[period:].sum() + energies[:-period].sum())
+    level = without_slope(products, slope)
+    # Each subcarrier counts alike, or chance would favour a signal that fills only a few.
+    share = abs((level / on_carrier).sum()) / carriers
     chance = 1.5 / np.sqrt(carriers * (count - period))
     last_share = abs(without_slope(last, slope).sum()) / max(energies[-1], energies[-1 - period])
-    return np.angle(total), slope, share - chance, min(share, last_share) > 0.5
+    return np.angle(level.sum()), slope, share - chance, min(share, last_share) > 0.5
 
 
 @kernel
