@@ -9,6 +9,8 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from timing import machine, print_table
@@ -17,6 +19,7 @@ from watched_run import run
 ROOT = Path(__file__).parents[2]
 RELEASE = "f07fdaa"
 ROUNDS = 15
+SECONDS = 15  # Short works take more turns: 15 of them can be 7% out on a shared machine.
 # What to ask the workers for, and how many times as fast it must be.
 WORKS = {
     "a waveform sweep in still air, ms a frame": ("sweep(0)", 1.5),
@@ -96,6 +99,14 @@ def measure(process: subprocess.Popen[str], work: str) -> float:
     return float(process.stdout.readline())
 
 
+def take_turns(sides: Sequence[subprocess.Popen[str]], work: str) -> list[list[float]]:
+    turns = [[measure(side, work) for side in sides]]
+    end = time.monotonic() + SECONDS
+    while len(turns) <= ROUNDS or time.monotonic() < end:
+        turns.append([measure(side, work) for side in sides])
+    return turns
+
+
 def megabytes(tree: Path) -> float:
     outcome = run(2_000_000, environment=environment(tree), interval=0.5)
     if not outcome.identical:
@@ -120,9 +131,7 @@ def main() -> None:
         trees = Path(folder), ROOT
         with worker(trees[0]) as released, worker(trees[1]) as present:
             for name, (work, target) in WORKS.items():
-                sides = released, present
-                turns = [[measure(side, work) for side in sides] for _ in range(1 + ROUNDS)]
-                rows.append(row(name, turns, target))
+                rows.append(row(name, take_turns((released, present), work), target))
         turns = [list(map(megabytes, trees)) for _ in range(2)]
         rows.append(row("the whole flowgraph, MB", turns, 1))
     header = ["work", RELEASE, "now", "ratio", "target"]
