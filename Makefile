@@ -13,7 +13,7 @@ test: .venv/has-test
 
 bench: .venv/has-test
 	@status=0; for name in $(BENCHMARKS); do \
-		$(BIN)/python tools/benchmarks/$$name.py || status=1; \
+		$(BIN)/python tools/benchmarks/$$name.py || { status=1; echo "$$name.py failed its checks."; }; \
 	done; exit $$status
 
 docs: .venv/has-docs
